@@ -1,0 +1,42 @@
+"""Relations between the quantities that describe air."""
+
+import numpy as np
+
+from archive.model import Array
+
+BOLTZMANN_J_PER_K = 1.380649e-23
+SCALE_HEIGHT_KM = 7.0
+
+# Wexler (1976), J. Res. Natl. Bur. Stand. 80A, 775: the terms in T^-2 to T^4, then in ln T.
+_WEXLER_POWERS = (
+    -2.9912729e3,
+    -6.0170128e3,
+    1.887643854e1,
+    -2.8354721e-2,
+    1.7838301e-5,
+    -8.4150417e-10,
+    4.4412543e-13,
+)
+_WEXLER_LOG = 2.858487
+
+
+def saturation_pressure_hpa(temperature_k: Array) -> Array:
+    """Over liquid water at any temperature, which is how sondes report relative humidity."""
+    powers = np.polynomial.polynomial.polyval(temperature_k, _WEXLER_POWERS) / temperature_k**2
+    return np.exp(powers + _WEXLER_LOG * np.log(temperature_k)) / 100
+
+
+def water_vapour_ppmv(humidity_percent: Array, temperature_k: Array, pressure_hpa: Array) -> Array:
+    """Mixing ratio to dry air, e / (p - e); missing where e is not below p."""
+    with np.errstate(all="ignore"):
+        vapour = humidity_percent / 100 * saturation_pressure_hpa(temperature_k)
+        return np.where(vapour < pressure_hpa, 1e6 * vapour / (pressure_hpa - vapour), np.nan)
+
+
+def number_density_per_cm3(pressure_hpa: Array, temperature_k: Array) -> Array:
+    return pressure_hpa * 100 / (BOLTZMANN_J_PER_K * temperature_k) * 1e-6
+
+
+def rescale_kernel(kernel: Array, factor: Array) -> Array:
+    """The linear kernel of factor * x, given that of x: A'_ij = f_i A_ij / f_j."""
+    return factor[:, None] * kernel / factor[None, :]
