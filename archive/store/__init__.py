@@ -1,0 +1,1 @@
+"""The database: schema, transactions, bulk writes and reads. The only place with SQL."""

@@ -1,0 +1,36 @@
+"""What differs between databases. Each has one module that implements this."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Protocol
+
+from sqlalchemy import Connection, Engine, Table
+
+if TYPE_CHECKING:
+    from archive.model import Columns
+
+Rows = tuple[list[str], Iterator[tuple[Any, ...]]]
+
+
+class Backend(Protocol):
+    label: str  # safe to print: no password
+    engine: Engine
+    driver_error: type[Exception]
+    shares_database: bool  # whether other programs' tables may stand beside ours
+
+    def prepare_new(self) -> None:
+        """Set up a database that is about to get its first table."""
+
+    def begin_read(self, connection: Connection) -> None:
+        """Start a transaction that sees one moment of the archive."""
+
+    def begin_write(self, connection: Connection) -> None:
+        """Start a transaction once all other writers have finished."""
+
+    def insert(self, connection: Connection, table: Table, columns: "Columns") -> None:
+        """Bulk load. NaN and None become NULL; times are int64 microseconds."""
+
+    def read_only_query(self, statement: str) -> AbstractContextManager[Rows]:
+        """Run a user's SQL, with the database itself refusing any change."""
+
+    def is_read_only_error(self, error: BaseException) -> bool: ...

@@ -1,0 +1,161 @@
+"""Packed copies of the profile and level rows, for scans of whole datasets.
+
+A block holds consecutive profiles of one variable of one source. Its columns never change; only
+its count of superseded profiles does.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection, insert, select
+
+from archive.model import Array, Origin, Profiles, concatenate, offsets_from
+from archive.store import schema
+from archive.store.packing import pack, unpack
+from archive.times import to_datetime
+
+# Bounds the memory of a scan, whatever the size of a file.
+LEVELS_PER_BLOCK = 400_000
+_BLOCKS_PER_READ = 500
+_COUNTS = "counts"
+
+
+@dataclass(frozen=True)
+class Block:
+    block_id: int
+    source_id: int
+    variable: str
+    units: str
+    first_profile_id: int
+    profile_count: int
+    level_count: int
+    superseded_count: int
+    origin: Origin
+
+
+def write_blocks(
+    connection: Connection, dataset_id: int, source_id: int, first_id: int, profiles: Profiles
+) -> None:
+    """`profiles` carry their soundings' columns, and have consecutive ids from `first_id`."""
+    block_numbers = profiles.offsets[:-1] // LEVELS_PER_BLOCK
+    for number in np.unique(block_numbers):
+        part = profiles.where(block_numbers == number)
+        time = part.per_profile["time"]
+        block_id = connection.scalar(
+            insert(schema.block).returning(schema.block.c.block_id),
+            {
+                "dataset_id": dataset_id,
+                "source_id": source_id,
+                "variable": part.variable,
+                "units": part.units,
+                "first_profile_id": first_id,
+                "profile_count": len(part),
+                "level_count": part.level_count,
+                "superseded_count": 0,
+                "start_time": to_datetime(time.min()),
+                "end_time": to_datetime(time.max()),
+            },
+        )
+        packed = {_COUNTS: pack(part.counts)}
+        packed |= {f"profile.{name}": pack(values) for name, values in part.per_profile.items()}
+        width = int(part.counts[0])
+        packed |= {f"level.{name}": pack(values, width) for name, values in part.per_level.items()}
+        connection.execute(
+            insert(schema.block_column),
+            [
+                {"block_id": block_id, "name": name, "encoding": encoding, "data": data}
+                for name, (encoding, data) in packed.items()
+            ],
+        )
+        first_id += len(part)
+
+
+def find_blocks(
+    connection: Connection, dataset_id: int, variable: str, start: int | None, end: int | None
+) -> list[Block]:
+    """The blocks with current profiles that may lie between two times, in order of profile id."""
+    block, source = schema.block.c, schema.source.c
+    query = (
+        select(
+            *block["block_id", "source_id", "variable", "units", "first_profile_id"],
+            *block["profile_count", "level_count", "superseded_count"],
+            *source["product", "product_version", "simulated"],
+        )
+        .join_from(schema.block, schema.source)
+        .where(block.dataset_id == dataset_id, block.variable == variable)
+        .where(block.superseded_count < block.profile_count)
+        .order_by(block.first_profile_id)
+    )
+    if start is not None:
+        query = query.where(block.end_time >= to_datetime(start))
+    if end is not None:
+        query = query.where(block.start_time <= to_datetime(end))
+    return [Block(*row[:8], Origin(*row[8:])) for row in connection.execute(query)]  # type: ignore[call-arg]
+
+
+def read_blocks(
+    connection: Connection,
+    blocks: Sequence[Block],
+    profile_columns: Collection[str],
+    level_columns: Collection[str],
+) -> Iterator[tuple[Origin, Profiles]]:
+    """Current profiles with the named columns and `profile_id`. Small blocks come joined."""
+    names = [_COUNTS, *(f"profile.{name}" for name in profile_columns)]
+    names += [f"level.{name}" for name in level_columns]
+    column = schema.block_column.c
+    for group in _groups(blocks, with_levels=bool(level_columns)):
+        packed: dict[int, dict[str, tuple[str, bytes]]] = defaultdict(dict)
+        query = select(schema.block_column).where(
+            column.block_id.in_([block.block_id for block in group]), column.name.in_(names)
+        )
+        for block_id, name, encoding, data in connection.execute(query):
+            packed[block_id][name] = encoding, data
+        parts = [_unpack_block(connection, block, packed[block.block_id]) for block in group]
+        yield group[0].origin, concatenate(parts)
+
+
+def _groups(blocks: Sequence[Block], with_levels: bool) -> Iterator[list[Block]]:
+    group: list[Block] = []
+    size = 0
+    for block in blocks:
+        added = block.level_count if with_levels else block.profile_count
+        if group and (
+            size + added > LEVELS_PER_BLOCK // 2
+            or len(group) == _BLOCKS_PER_READ
+            or (block.origin, block.units) != (group[0].origin, group[0].units)
+        ):
+            yield group
+            group, size = [], 0
+        group.append(block)
+        size += added
+    if group:
+        yield group
+
+
+def _unpack_block(
+    connection: Connection, block: Block, packed: dict[str, tuple[str, bytes]]
+) -> Profiles:
+    offsets = offsets_from(unpack(*packed.pop(_COUNTS), block.profile_count))
+    ids = block.first_profile_id + np.arange(block.profile_count)
+    profiles = Profiles(block.variable, block.units, offsets, {"profile_id": ids}, {})
+    for key, (encoding, data) in packed.items():
+        owner, _, name = key.partition(".")
+        if owner == "profile":
+            profiles.per_profile[name] = unpack(encoding, data, block.profile_count)
+        else:
+            profiles.per_level[name] = unpack(encoding, data, block.level_count)
+    if block.superseded_count:
+        return profiles.where(~np.isin(ids, _superseded_ids(connection, ids)))
+    return profiles
+
+
+def _superseded_ids(connection: Connection, ids: Array) -> Sequence[int]:
+    profile = schema.profile.c
+    return connection.scalars(
+        select(profile.profile_id).where(
+            profile.profile_id.between(int(ids[0]), int(ids[-1])),
+            profile.superseded_by.is_not(None),
+        )
+    ).all()

@@ -1,0 +1,118 @@
+"""Finding datasets, variables and stations by name, and listing what an archive holds."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Executable, Integer, cast, func, insert, select
+
+from archive.errors import LimbaseError, not_found
+from archive.store import schema
+from archive.store.backend import Rows
+from archive.variables import standard_name
+
+_block, _dataset, _level = schema.block.c, schema.dataset.c, schema.level.c
+_profile, _sounding, _source = schema.profile.c, schema.sounding.c, schema.source.c
+
+
+def as_rows(connection: Connection, query: Executable) -> Rows:
+    result = connection.execute(query)
+    return list(result.keys()), iter([tuple(row) for row in result])
+
+
+def ensure_dataset(connection: Connection, name: str) -> int:
+    found = connection.scalar(select(_dataset.dataset_id).where(_dataset.name == name))
+    create = insert(schema.dataset).values(name=name).returning(_dataset.dataset_id)
+    return found or connection.execute(create).scalar_one()
+
+
+def find_dataset(connection: Connection, name: str) -> int:
+    ids = {row.name: row.dataset_id for row in connection.execute(select(schema.dataset))}
+    if name not in ids:
+        raise not_found("Dataset", name, ids)
+    return ids[name]
+
+
+def variable_names(connection: Connection, dataset_id: int | None = None) -> list[str]:
+    query = select(_block.variable).distinct()
+    if dataset_id is not None:
+        query = query.where(_block.dataset_id == dataset_id)
+        query = query.where(_block.superseded_count < _block.profile_count)
+    return list(connection.scalars(query))
+
+
+def find_variable(connection: Connection, dataset: str, name: str) -> str:
+    """The stored spelling of a variable that the dataset has."""
+    names = variable_names(connection, find_dataset(connection, dataset))
+    if not names:
+        raise LimbaseError(f"Dataset {dataset!r} has no profiles; `limbase runs` shows why.")
+    for stored in names:
+        if stored.casefold() == standard_name(name).casefold():
+            return stored
+    raise not_found(f"In dataset {dataset!r}, variable", name, names)
+
+
+def stations(connection: Connection, dataset_id: int) -> list[tuple[str, str | None]]:
+    """Each (name, network id) that occurs in a dataset."""
+    query = (
+        select(_sounding.station, _sounding.station_id)
+        .where(_sounding.dataset_id == dataset_id, _sounding.station.is_not(None))
+        .distinct()
+    )
+    return [(name, station_id) for name, station_id in connection.execute(query)]
+
+
+def list_datasets(connection: Connection) -> Rows:
+    """One row for each variable of each dataset, from the blocks' counts alone."""
+    return as_rows(
+        connection,
+        select(
+            _dataset.name.label("dataset"),
+            _block.variable,
+            _block.units,
+            func.sum(_block.profile_count - _block.superseded_count).label("profiles"),
+            func.count(_block.source_id.distinct()).label("files"),
+            func.min(_block.start_time).label("start"),
+            func.max(_block.end_time).label("end"),
+            (func.max(cast(_source.simulated, Integer)) == 1).label("simulated"),
+        )
+        .join_from(schema.block, schema.source)
+        .join(schema.dataset, _dataset.dataset_id == _block.dataset_id)
+        .where(_block.superseded_count < _block.profile_count)
+        .group_by(_dataset.name, _block.variable, _block.units)
+        .order_by(_dataset.name, func.lower(_block.variable)),
+    )
+
+
+def describe_profile(connection: Connection, profile_id: int) -> dict[str, Any]:
+    """What is known of one profile, current or superseded."""
+    query = (
+        select(
+            _profile.profile_id,
+            _dataset.name.label("dataset"),
+            *_profile["variable", "units"],
+            *_sounding["time", "latitude", "longitude", "station", "station_id", "ascending"],
+            _source.name.label("source"),
+            _source.simulated,
+            *_profile["chi_square", "degrees_of_freedom", "iterations", "converged"],
+            *_profile["status", "quality", "convergence", "flags"],
+            *_profile["kernel_id", "covariance_id", "superseded_by"],
+        )
+        .join_from(schema.profile, schema.sounding)
+        .join(schema.source, _source.source_id == _sounding.source_id)
+        .join(schema.dataset, _dataset.dataset_id == _sounding.dataset_id)
+        .where(_profile.profile_id == profile_id)
+    )
+    row = connection.execute(query).mappings().first() if 0 < profile_id < 2**63 else None
+    if row is None:
+        raise LimbaseError(f"There is no profile {profile_id}; the view `profiles` lists them.")
+    return dict(row)
+
+
+def list_levels(connection: Connection, profile_id: int) -> Rows:
+    columns = [column for column in _level if column.name not in ("profile_id", "flags")]
+    return as_rows(
+        connection,
+        select(*columns, _level.flags.bitwise_or(_profile.flags).label("flags"))
+        .join_from(schema.level, schema.profile)
+        .where(_level.profile_id == profile_id)
+        .order_by(_level.level_index),
+    )

@@ -1,0 +1,137 @@
+"""Opening an archive, and its transactions."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from sqlalchemy import Connection, Table, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from archive.errors import StoreError, UsageError
+from archive.store import revisions
+from archive.store.backend import Backend, Rows
+
+if TYPE_CHECKING:
+    from archive.model import Columns
+
+__all__ = ["Connection", "Database", "Location", "ReadOnlyError", "insert_columns", "upgrade"]
+
+Location = str | os.PathLike[str] | None
+_CHANGE = re.compile(r"\s*(insert|update|delete|drop|create|alter|truncate|copy)\b", re.IGNORECASE)
+
+
+class ReadOnlyError(StoreError):
+    """The database refused to write."""
+
+
+class Database:
+    """An archive at this release's schema. With `create`, one is made where there is none."""
+
+    def __init__(self, location: Location, *, create: bool = False, check: bool = True) -> None:
+        self._backend = _backend_for(location, create)
+        self.label = self._backend.label
+        try:
+            if check:
+                self._require_current_schema(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._backend.engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._plain_errors(), self._backend.engine.connect() as connection:
+            self._backend.begin_read(connection)
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, with no other writer at work; rolled back on any error."""
+        with self._plain_errors(), self._backend.engine.begin() as connection:
+            self._backend.begin_write(connection)
+            yield connection.execution_options(backend=self._backend)
+
+    @contextmanager
+    def query(self, statement: str) -> Iterator[Rows]:
+        """Column names and rows of a user's SQL, which cannot change anything."""
+        try:
+            with self._plain_errors(), self._backend.read_only_query(statement) as rows:
+                yield rows
+        except StoreError as error:
+            # Only the wording depends on this: a server-side cursor calls a write a syntax error.
+            if isinstance(error, ReadOnlyError) or _CHANGE.match(statement):
+                raise ReadOnlyError(f"`sql` is read-only. {error}") from error
+            raise
+
+    def revision(self, connection: Connection) -> str | None:
+        return revisions.stored_revision(connection, self.label, self._backend.shares_database)
+
+    def _require_current_schema(self, create: bool) -> None:
+        with self.reading() as connection:
+            found = self.revision(connection)
+        if found is None and create:
+            with self._plain_errors():
+                self._backend.prepare_new()
+            with self.writing() as connection:
+                # Another process may have got here first.
+                if self.revision(connection) is None:
+                    revisions.migrate(connection)
+                found = self.revision(connection)
+        revisions.require_current(found, self.label)
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, self._backend.driver_error) as error:
+            cause = getattr(error, "orig", None) or error
+            kind = ReadOnlyError if self._backend.is_read_only_error(cause) else StoreError
+            first_line = str(cause).strip().partition("\n")[0]
+            raise kind(f"{self.label}: {first_line}") from error
+
+
+def upgrade(location: Location) -> tuple[str | None, str]:
+    """Migrate in one transaction. Returns the revision before and after."""
+    with Database(location, check=False) as database, database.writing() as connection:
+        before = database.revision(connection)
+        if before is None:
+            revisions.require_current(before, database.label)
+        revisions.migrate(connection)
+    return before, revisions.current_revision()
+
+
+def insert_columns(connection: Connection, table: Table, columns: "Columns") -> None:
+    """Bulk load inside `Database.writing`."""
+    if len(next(iter(columns.values()))):
+        connection.get_execution_options()["backend"].insert(connection, table, columns)
+
+
+def _backend_for(location: Location, create: bool) -> Backend:
+    text = os.fspath(location or os.environ.get("LIMBASE_DB") or "limbase.db")
+    if "://" in text:
+        try:
+            url = make_url(text)
+        except (ArgumentError, ValueError):
+            # The text is not repeated, since it may hold a password.
+            raise UsageError("The database URL is not like postgresql://user@host/name") from None
+        if url.get_backend_name() in ("postgresql", "postgres"):
+            from archive.store.postgres import PostgreSQL
+
+            return PostgreSQL(url)
+        if url.get_backend_name() != "sqlite" or not url.database:
+            raise UsageError(f"An archive is an SQLite file or on PostgreSQL, not {url.drivername}")
+        text = url.database
+    from archive.store.sqlite import SQLite
+
+    return SQLite(Path(text).expanduser(), create)

@@ -1,0 +1,131 @@
+"""PostgreSQL through psycopg 3, loaded by COPY."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import (
+    URL,
+    BigInteger,
+    Boolean,
+    Connection,
+    DateTime,
+    Float,
+    Integer,
+    Table,
+    create_engine,
+)
+
+from archive.errors import StoreError
+from archive.store.backend import Rows
+
+if TYPE_CHECKING:
+    from archive.model import Array, Columns
+
+_WRITER_LOCK = int.from_bytes(b"limbase")
+_ROWS_PER_SLICE = 100_000
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TRAILER = b"\xff\xff"
+_MICROSECONDS_1970_TO_2000 = 946_684_800_000_000
+# BigInteger is a kind of Integer, so it comes first.
+_WIRE_TYPES = {BigInteger: ">i8", Integer: ">i4", Float: ">f8", Boolean: "?", DateTime: ">i8"}
+_READ_ONLY_STATES = {"25006", "42501"}  # read-only transaction, insufficient privilege
+
+
+class PostgreSQL:
+    shares_database = True
+
+    def __init__(self, url: URL) -> None:
+        try:
+            import psycopg
+        except ImportError:
+            raise StoreError(
+                'PostgreSQL needs psycopg: pip install "psycopg[binary]", '
+                "or install limbase with its `postgres` extra."
+            ) from None
+        self.driver_error: type[Exception] = psycopg.Error
+        self.label = url.difference_update_query(["password", "sslpassword"]).render_as_string()
+        self.engine = create_engine(url.set(drivername="postgresql+psycopg"))
+
+    def prepare_new(self) -> None:
+        """The database exists already, and needs no setting."""
+
+    def begin_read(self, connection: Connection) -> None:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
+    def begin_write(self, connection: Connection) -> None:
+        # Whatever the server's default, a writer must see what the one before it committed.
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+
+    def insert(self, connection: Connection, table: Table, columns: "Columns") -> None:
+        types = [table.c[name].type for name in columns]
+        names = ", ".join(f'"{name}"' for name in columns)
+        binary = all(_wire_type(each) for each in types)
+        statement = f'COPY "{table.name}" ({names}) FROM STDIN{" (FORMAT binary)" * binary}'
+        driver: Any = connection.connection.driver_connection
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            if not binary:
+                for row in zip(*map(_python_values, columns.values(), types), strict=True):
+                    copy.write_row(row)
+                return
+            copy.write(_COPY_HEADER)
+            for start in range(0, len(next(iter(columns.values()))), _ROWS_PER_SLICE):
+                parts = [values[start : start + _ROWS_PER_SLICE] for values in columns.values()]
+                copy.write(_binary_rows(parts, types))
+            copy.write(_COPY_TRAILER)
+
+    @contextmanager
+    def read_only_query(self, statement: str) -> Iterator[Rows]:
+        with self.engine.connect() as connection:
+            self.begin_read(connection)
+            driver: Any = connection.connection.driver_connection
+            # Both ways take one statement only, so nothing can end the read-only transaction.
+            # A server-side cursor also streams, and takes nothing but a query.
+            plain = statement.lstrip().lower().startswith(("explain", "show"))
+            with driver.cursor() if plain else driver.cursor("user_query") as cursor:
+                if plain:
+                    cursor.execute(statement, binary=True)
+                else:
+                    cursor.itersize = 10_000
+                    cursor.execute(statement)
+                yield [column.name for column in cursor.description or []], iter(cursor)
+
+    def is_read_only_error(self, error: BaseException) -> bool:
+        return getattr(error, "sqlstate", None) in _READ_ONLY_STATES
+
+
+def _wire_type(column_type: object) -> str | None:
+    return next((wire for kind, wire in _WIRE_TYPES.items() if isinstance(column_type, kind)), None)
+
+
+def _python_values(values: "Array", column_type: object) -> list[Any]:
+    if isinstance(column_type, DateTime):
+        return values.astype("datetime64[us]").tolist()
+    if values.dtype.kind != "f":
+        return values.tolist()
+    cast = float if isinstance(column_type, Float) else int
+    return [None if value != value else cast(value) for value in values.tolist()]
+
+
+def _binary_rows(parts: list["Array"], types: list[Any]) -> bytes:
+    """COPY's binary rows: a field count, then each field's length (-1 for NULL) and bytes."""
+    import numpy as np
+
+    layout = [("fields", ">i2")]
+    for position, column_type in enumerate(types):
+        layout += [(f"length{position}", ">i4"), (f"value{position}", str(_wire_type(column_type)))]
+    rows = np.zeros(len(parts[0]), layout)
+    rows["fields"] = len(parts)
+    present = np.ones((len(rows), rows.itemsize), bool)
+    end = 2
+    for position, (values, column_type) in enumerate(zip(parts, types, strict=True)):
+        width = rows.dtype[f"value{position}"].itemsize
+        end += 4 + width
+        missing = np.isnan(values)
+        if isinstance(column_type, DateTime):
+            values = values - _MICROSECONDS_1970_TO_2000
+        rows[f"length{position}"] = np.where(missing, -1, width)
+        rows[f"value{position}"] = np.where(missing, 0, values)
+        present[missing, end - width : end] = False
+    return rows.view(np.uint8).reshape(present.shape)[present].tobytes()
