@@ -1,0 +1,149 @@
+"""From variables that share a vertical axis to checked profiles in stored units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from archive.errors import FileError
+from archive.flags import Flag
+from archive.formats.geolocation import refuse_any
+from archive.formats.measured import Measured, derived_gases, in_stored_units
+from archive.model import (
+    Array,
+    Columns,
+    Matrix,
+    Profiles,
+    column_or_missing,
+    offsets_from,
+    take_rows,
+)
+
+_MAX_PRESSURE_HPA = 1200
+_ALTITUDE_LIMITS_KM = (-1, 1000)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The levels of some soundings, in the file's order."""
+
+    offsets: Array
+    sounding: Array
+    coordinates: Columns  # pressure_hpa, altitude_km, elapsed_s
+    lines: Sequence[int] | None = None
+    balloon: bool = False  # known from the format; else judged from the order of the pressures
+
+
+def assemble(axis: Axis, variables: list[Measured], notes: list[str]) -> list[Profiles]:
+    coordinates = checked_coordinates(axis.coordinates, axis.lines)
+    pressure = coordinates["pressure_hpa"]
+    stored: dict[str, Measured] = {}
+    for measured in variables:
+        converted = in_stored_units(measured, pressure, axis.offsets)
+        if converted.name.casefold() in map(str.casefold, stored):
+            raise FileError(f"{converted.name} is given twice; keep one")
+        stored[converted.name] = converted
+    descent = _descent_flags(axis, pressure, notes)
+    placed = np.isfinite(pressure) | np.isfinite(coordinates["altitude_km"])
+    result = []
+    for each in [*stored.values(), *derived_gases(stored, pressure, axis.offsets)]:
+        profiles = Profiles(
+            each.name,
+            each.units,
+            axis.offsets,
+            each.per_profile | {"sounding": axis.sounding},
+            each.per_level | coordinates | {"flags": each.flags | descent},
+        )
+        has_value = np.isfinite(each.per_level["value"])
+        if lost := np.count_nonzero(has_value & ~placed):
+            notes.append(f"{each.name}: left out {lost} values with no pressure or altitude")
+        _note_unphysical(each, axis.lines, notes)
+        keep = profiles.count_levels(has_value & placed) > 0
+        if keep.any():
+            result.append(_with_profile_flags(_only_levels(profiles, placed).where(keep)))
+    return result
+
+
+def checked_coordinates(coordinates: Columns, lines: Sequence[int] | None) -> Columns:
+    count = len(next(iter(coordinates.values())))
+    pressure = column_or_missing(coordinates, "pressure_hpa", count)
+    altitude = column_or_missing(coordinates, "altitude_km", count)
+    impossible = (pressure < 0) | (pressure > _MAX_PRESSURE_HPA)
+    refuse_any(impossible, pressure, "pressure {} hPa is not possible; check its unit", lines)
+    impossible = (altitude < _ALTITUDE_LIMITS_KM[0]) | (altitude > _ALTITUDE_LIMITS_KM[1])
+    refuse_any(impossible, altitude, "altitude {} km is not possible; check its unit", lines)
+    # Sondes report zero when the sensor drops out.
+    pressure = np.where(pressure == 0, np.nan, pressure)
+    return coordinates | {"pressure_hpa": pressure, "altitude_km": altitude}
+
+
+def _descent_flags(axis: Axis, pressure: Array, notes: list[str]) -> Array:
+    flags = np.zeros(len(pressure), np.int64)
+    # Only a profile whose pressure both falls and rises can have a descent.
+    owner = np.repeat(np.arange(len(axis.sounding)), np.diff(axis.offsets))
+    known = np.flatnonzero(np.isfinite(pressure))
+    within = np.diff(owner[known]) == 0
+    step, step_owner = np.diff(pressure[known])[within], owner[known][1:][within]
+    for row in np.intersect1d(step_owner[step > 0], step_owner[step < 0]):
+        levels = known[np.searchsorted(known, axis.offsets[row]) :]
+        levels = levels[: np.searchsorted(levels, axis.offsets[row + 1])]
+        flight = pressure[levels]
+        top = np.flatnonzero(flight == flight.min())[-1]
+        # A sonde file may list its levels from the top down.
+        rose_first = flight[0] > 1.02 * flight[top]
+        if rose_first and (axis.balloon or _looks_like_a_flight(flight, top)):
+            flags[levels[top] + 1 : axis.offsets[row + 1]] = Flag.DESCENT
+    note = (
+        "levels after the lowest pressure are flagged as a balloon's descent, and are not used; "
+        "if this is no balloon, sort the levels by pressure"
+    )
+    if flags.any() and not axis.balloon and note not in notes:
+        notes.append(note)
+    return flags
+
+
+def _looks_like_a_flight(pressure: Array, top: int) -> bool:
+    """From near the ground steadily up, then steadily down, allowing for sensor noise."""
+    ascent, descent = pressure[: top + 1], pressure[top:]
+    return bool(
+        top >= 2
+        and ascent[0] >= 500
+        and (ascent <= 1.05 * np.minimum.accumulate(ascent)).all()
+        and (descent >= 0.95 * np.maximum.accumulate(descent)).all()
+    )
+
+
+def _note_unphysical(measured: Measured, lines: Sequence[int] | None, notes: list[str]) -> None:
+    flagged = np.flatnonzero(measured.flags & Flag.UNPHYSICAL)
+    if len(flagged):
+        where = "" if lines is None else f" on line {lines[flagged[0]]}"
+        notes.append(
+            f"{measured.name}: {len(flagged)} values are flagged as unphysical, the first "
+            f"{measured.per_level['value'][flagged[0]]:g} {measured.units}{where}"
+        )
+
+
+def _only_levels(profiles: Profiles, keep: Array) -> Profiles:
+    if keep.all():
+        return profiles
+    per_profile = dict(profiles.per_profile)
+    for kind in per_profile.keys() & {"kernel", "covariance"}:
+        masks = np.split(keep, profiles.offsets[1:-1])
+        per_profile[kind] = np.array(
+            [
+                matrix and Matrix(matrix.values[np.ix_(mask, mask)], matrix.space)
+                for matrix, mask in zip(per_profile[kind], masks, strict=True)
+            ],
+            object,
+        )
+    offsets = offsets_from(profiles.count_levels(keep))
+    per_level = take_rows(profiles.per_level, keep)
+    return replace(profiles, offsets=offsets, per_profile=per_profile, per_level=per_level)
+
+
+def _with_profile_flags(profiles: Profiles) -> Profiles:
+    """What is wrong with every level of a profile is wrong with the profile."""
+    shared = np.bitwise_and.reduceat(profiles.per_level["flags"], profiles.offsets[:-1])
+    flags = profiles.profile_column("flags") | shared
+    flags |= np.where(profiles.profile_column("converged") == 0, Flag.NOT_CONVERGED, 0)
+    return replace(profiles, per_profile=profiles.per_profile | {"flags": flags})

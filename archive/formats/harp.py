@@ -1,0 +1,269 @@
+"""HARP products in netCDF-3 or netCDF-4, with errors, a priori, kernels and covariances."""
+
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from archive.errors import FileError
+from archive.flags import Flag
+from archive.formats.assembly import Axis, assemble
+from archive.formats.content import Content
+from archive.formats.geolocation import geolocation, located
+from archive.formats.measured import Measured, convert, in_units_of, relative_conversion
+from archive.model import Array, Batch, Columns, Matrix, Origin, take_rows
+from archive.times import SECOND, parse_time
+from archive.units import conversion
+from archive.variables import GASES
+
+# The first that is present is used: a plain `_uncertainty` is the precision in limb products.
+_COMPANIONS = {
+    "random_error": ("_uncertainty_random", "_uncertainty"),
+    "systematic_error": ("_uncertainty_systematic",),
+    "apriori": ("_apriori",),
+}
+_NOT_A_VARIABLE = re.compile(
+    r"(sensor_)?(latitude|longitude)|altitude|pressure|datetime.*|(.*_)?(index|count|weight)"
+    r"|validity|.*_(uncertainty(_random|_systematic)?|apriori|validity|avk|dfs|sic|bounds)"
+)
+_MIXING_RATIO = "_volume_mixing_ratio"
+
+
+class _Product:
+    """A HARP file's variables, each spread to the full time dimension."""
+
+    def __init__(self, dataset: Any) -> None:
+        dataset.set_auto_maskandscale(False)
+        self.variables = dataset.variables
+        self.attributes = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
+        self.from_mls = self.attributes.get("source_product", "").startswith("MLS-Aura")
+        sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
+        if "latitude" in sizes or "longitude" in sizes:
+            raise FileError("it is a gridded HARP product, not one of single profiles")
+        if "vertical" not in sizes:
+            raise FileError("it is a HARP product with no vertical dimension, so it has no profile")
+        self.times, self.levels = sizes.get("time", 1), sizes["vertical"]
+
+    def vertical_rank(self, name: str) -> int | None:
+        """How often a numeric variable depends on `vertical`; None if absent or on other axes."""
+        if name not in self.variables or np.dtype(self.variables[name].dtype).kind not in "fiu":
+            return None
+        axes = self.variables[name].dimensions
+        axes = axes[1:] if axes[:1] == ("time",) else axes
+        return len(axes) if set(axes) <= {"vertical"} else None
+
+    def units(self, name: str) -> str:
+        return str(getattr(self.variables[name], "units", "")).strip()
+
+    def numbers(self, name: str) -> Array:
+        variable = self.variables[name]
+        rank = self.vertical_rank(name)
+        if rank is None:
+            raise FileError(f"{name} has dimensions {variable.dimensions}, not time and vertical")
+        raw = np.asarray(variable[...])
+        values = raw.astype(float)
+        values[(raw == getattr(variable, "_FillValue", np.nan)) | (np.abs(values) > 9e36)] = np.nan
+        values = values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
+        return np.broadcast_to(values, (self.times, *[self.levels] * rank))
+
+    def per_level(self, name: str) -> Array:
+        values = self.numbers(name).reshape(self.times, -1)
+        return np.broadcast_to(values, (self.times, self.levels))
+
+    def per_sounding(self, name: str) -> Array:
+        """Of a time or position given for each level, that of the middle level."""
+        values = self.numbers(name).reshape(self.times, -1)
+        seen = np.cumsum(np.isfinite(values), axis=1)
+        return values[np.arange(self.times), (seen > (seen[:, -1:] - 1) // 2).argmax(axis=1)]
+
+    def first_of(self, *names: str) -> str:
+        for name in names:
+            if name in self.variables:
+                return name
+        raise FileError(f"it has no variable {' or '.join(names)}")
+
+    def text(self, name: str) -> Array:
+        variable = self.variables[name]
+        variable.set_auto_chartostring(False)
+        raw = np.asarray(variable[...])
+        if raw.dtype.kind == "S":
+            rows = raw.reshape(-1, raw.shape[-1]) if raw.ndim else raw.reshape(1, 1)
+            raw = np.array([_decode(row.tobytes()) for row in rows], object)
+        names = [str(each).replace("\0", "").strip() or None for each in raw.ravel()]
+        return np.broadcast_to(np.array(names, object), self.times)
+
+
+def recognises(content: Content) -> bool:
+    if not content.is_netcdf:
+        return False
+    try:
+        with _open(content) as dataset:
+            return "HARP-" in str(getattr(dataset, "Conventions", ""))
+    except Exception as error:  # netCDF4 reports damage by many types
+        raise FileError(f"damaged or cut-off netCDF: {error}") from None
+
+
+def read(content: Content) -> Batch:
+    notes = content.notes
+    with _open(content) as dataset:
+        product = _Product(dataset)
+        try:
+            soundings, keep = _soundings(product, notes)
+            coordinates = _coordinates(product, keep)
+            names = [name for name in product.variables if _is_variable(product, name)]
+            variables = [_measured(product, name, keep, notes) for name in names]
+        except RuntimeError as error:
+            raise FileError(f"damaged or cut-off netCDF: {error}") from None
+    count = int(keep.sum())
+    axis = Axis(np.arange(count + 1) * product.levels, np.arange(count), coordinates)
+    simulated = product.attributes.get("data_origin", "").casefold().startswith("simulated")
+    origin = Origin("harp", simulated=simulated)
+    return Batch(soundings, assemble(axis, variables, notes), origin=origin, notes=notes)
+
+
+def _open(content: Content) -> Any:
+    import netCDF4
+
+    return netCDF4.Dataset("content", memory=content.data)
+
+
+def _decode(name: bytes) -> str:
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("latin-1")
+
+
+def _is_variable(product: _Product, name: str) -> bool:
+    is_axis = name == "vertical" or (name == "geopotential_height" and not _has_axis(product))
+    # A partial pressure is stored as a mixing ratio, so the file's own mixing ratio stands for it.
+    gas, form, _ = name.partition("_partial_pressure")
+    is_repeat = bool(form) and gas + _MIXING_RATIO in product.variables
+    excluded = is_axis or is_repeat or _NOT_A_VARIABLE.fullmatch(name)
+    return product.vertical_rank(name) == 1 and not excluded
+
+
+def _has_axis(product: _Product) -> bool:
+    return bool(product.vertical_rank("pressure") or product.vertical_rank("altitude"))
+
+
+def _time(product: _Product, name: str) -> Array:
+    unit, since, epoch = product.units(name).partition(" since ")
+    factor = conversion(unit, "s")
+    if not since or factor is None:
+        raise FileError(f"{name} has the unit {product.units(name)!r}, not 'days since 2000-01-01'")
+    start = parse_time(epoch.removesuffix("UTC"))
+    return start + np.rint(product.per_sounding(name) * factor.scale * SECOND)
+
+
+def _soundings(product: _Product, notes: list[str]) -> tuple[Columns, Array]:
+    name = product.first_of("datetime", "datetime_start", "datetime_stop")
+    time = _time(product, name)
+    if name == "datetime_start" and "datetime_stop" in product.variables:
+        time = (time + _time(product, "datetime_stop")) / 2
+    elif name != "datetime" and "datetime_length" in product.variables:
+        length, units = product.per_sounding("datetime_length"), product.units("datetime_length")
+        half = convert(length, units, "s", "datetime_length") * SECOND / 2
+        time = time + (half if name == "datetime_start" else -half)
+    latitude, longitude = (
+        product.per_sounding(product.first_of(each, f"sensor_{each}"))
+        for each in ("latitude", "longitude")
+    )
+    keep = located(time, latitude, longitude, notes)
+    more = {}
+    for station in ("site_name", "location_name"):
+        if station in product.variables:
+            more["station"] = product.text(station)
+    if product.vertical_rank("solar_zenith_angle") == 0:
+        more["solar_zenith_deg"] = product.per_sounding("solar_zenith_angle")
+    if source := product.attributes.get("source_product"):
+        more["attributes"] = np.full(product.times, json.dumps({"source_product": source}), object)
+    return geolocation(time[keep], latitude[keep], longitude[keep]) | take_rows(more, keep), keep
+
+
+def _coordinates(product: _Product, keep: Array) -> Columns:
+    height = "altitude" if _has_axis(product) else "geopotential_height"
+    wanted = {"pressure_hpa": ("pressure", "hPa"), "altitude_km": (height, "km")}
+    found = {
+        column: convert(product.per_level(name)[keep].ravel(), product.units(name), units, name)
+        for column, (name, units) in wanted.items()
+        if product.vertical_rank(name) == 1
+    }
+    if not found:
+        raise FileError("it has no pressure or altitude on its vertical dimension")
+    return found
+
+
+def _measured(product: _Product, name: str, keep: Array, notes: list[str]) -> Measured:
+    variable, units = name, product.units(name)
+    if name.endswith(_MIXING_RATIO):
+        # In HARP a ratio without a unit is a plain fraction.
+        variable, units = name.removesuffix(_MIXING_RATIO), "ppv" if units in ("", "1") else units
+    elif name.removesuffix("_partial_pressure") in GASES:
+        variable = name.removesuffix("_partial_pressure")
+    elif name == "relative_humidity":
+        units = units or "1"
+    measured = Measured(variable, units, {"value": product.per_level(name)[keep].ravel()})
+    levels = dict(measured.per_level)
+    for column, suffixes in _COMPANIONS.items():
+        for other in (name + each for each in reversed(suffixes)):
+            if product.vertical_rank(other) in (0, 1):
+                values = product.per_level(other)[keep].ravel()
+                levels[column] = in_units_of(measured, column, values, product.units(other))
+    levels["flags"] = _flags(product, name, keep, notes)
+    own = {"log_interpolation": np.full(keep.sum(), product.from_mls and variable == "H2O")}
+    if product.vertical_rank(f"{name}_avk") == 2:
+        kernels = product.numbers(f"{name}_avk")[keep]
+        is_log = str(getattr(product.variables[f"{name}_avk"], "space", "")).casefold() == "log"
+        own["kernel"] = _matrices(kernels, is_log)
+        own["degrees_of_freedom"] = _sum_of_known(np.diagonal(kernels, axis1=1, axis2=2))
+        levels["response"] = _sum_of_known(kernels).ravel()
+    if product.vertical_rank(f"{name}_covariance") == 2:
+        covariances = product.numbers(f"{name}_covariance")[keep]
+        covariances = covariances * _covariance_scale(measured, product.units(f"{name}_covariance"))
+        own["covariance"] = _matrices(covariances, is_log=False)
+        variances = np.diagonal(covariances, axis1=1, axis2=2).ravel()
+        levels.setdefault("random_error", np.sqrt(np.where(variances >= 0, variances, np.nan)))
+    return replace(measured, per_level=levels, per_profile=own)
+
+
+def _flags(product: _Product, name: str, keep: Array, notes: list[str]) -> Array:
+    """HARP passes each product's own validity through, so only MLS's has a known meaning."""
+    flags = np.zeros(keep.sum() * product.levels, np.int64)
+    for other in ("validity", f"{name}_validity"):
+        if product.vertical_rank(other) in (0, 1):
+            validity = np.nan_to_num(product.per_level(other)[keep].ravel()).astype(np.int64)
+            if product.from_mls:
+                flags |= np.where(validity & 1, Flag.REJECTED, 0)
+            elif marked := np.count_nonzero(validity):
+                flags |= np.where(validity, Flag.MARKED, 0)
+                notes.append(f"{marked} values have a non-zero {other}, and are flagged `marked`")
+    return flags
+
+
+def _sum_of_known(values: Array) -> Array:
+    return np.where(np.isfinite(values).any(axis=-1), np.nansum(values, axis=-1), np.nan)
+
+
+def _matrices(stack: Array, is_log: bool) -> Array:
+    matrices = np.full(len(stack), None)
+    previous = None
+    for row in np.flatnonzero(np.isfinite(stack).any(axis=(1, 2))):
+        # Repeats share one object, which the store then hashes once.
+        if previous is None or previous.values.tobytes() != stack[row].tobytes():
+            previous = Matrix(stack[row], "log" if is_log else "linear")
+        matrices[row] = previous
+    return matrices
+
+
+def _covariance_scale(owner: Measured, units: str) -> float:
+    if units in ("", "1"):
+        return 1.0
+    squared = re.fullmatch(r"\(?(.+?)\)?(\^|\*\*)?2", units)
+    if not squared:
+        raise FileError(
+            f"the covariance of {owner.name} has the unit {units!r}, which is no square"
+        )
+    return relative_conversion(owner, squared[1]).scale ** 2
