@@ -1,0 +1,1 @@
+"""The steps of an analysis: select, screen, match, bring to one grid, smooth, summarise."""

@@ -1,0 +1,76 @@
+"""The cells of a grid: boxes of latitude and longitude, and periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from archive.errors import UsageError
+from archive.model import Array
+
+PERIODS = ("all", "day", "month", "season")
+_FINEST_STEP = 0.01
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Closed at the lower edge. 90 N is in the last row, and 180 E is 180 W."""
+
+    lat_step: float = 5.0
+    lon_step: float = 10.0
+    period: str = "all"
+
+    def __post_init__(self) -> None:
+        if self.period not in PERIODS:
+            raise UsageError(f"--period is one of {', '.join(PERIODS)}, not {self.period!r}.")
+        for name, step, span in (("lat", self.lat_step, 180), ("lon", self.lon_step, 360)):
+            if not _FINEST_STEP <= step <= span or abs(span / step - round(span / step)) > 1e-6:
+                raise UsageError(
+                    f"--{name}-step must divide {span} degrees, which {step:g} does not."
+                )
+
+    @property
+    def latitude_edges(self) -> Array:
+        return _edges(90, self.lat_step)
+
+    @property
+    def longitude_edges(self) -> Array:
+        return _edges(180, self.lon_step)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return round(180 / self.lat_step), round(360 / self.lon_step)
+
+    def box_of(self, latitude: Array, longitude: Array) -> Array:
+        """The flat index into `shape`."""
+        rows, columns = self.shape
+        row = np.minimum(np.searchsorted(self.latitude_edges, latitude, "right") - 1, rows - 1)
+        column = (np.searchsorted(self.longitude_edges, longitude, "right") - 1) % columns
+        return row * columns + column
+
+    def period_start(self, time: Array) -> Array:
+        """Zero throughout for `all`. A season starts in December, March, June or September."""
+        if self.period == "all":
+            return np.zeros(len(time), np.int64)
+        start = time.astype("datetime64[us]").astype(self._unit)
+        if self.period == "season":
+            start = start - (start.astype(np.int64) + 1) % 3
+        return start.astype("datetime64[us]").astype(np.int64)
+
+    def period_end(self, start: Array) -> Array:
+        end = start.astype("datetime64[us]").astype(self._unit) + (
+            3 if self.period == "season" else 1
+        )
+        return end.astype("datetime64[us]").astype(np.int64)
+
+    @property
+    def _unit(self) -> str:
+        return "datetime64[D]" if self.period == "day" else "datetime64[M]"
+
+
+def centres(edges: Array) -> Array:
+    return np.round((edges[:-1] + edges[1:]) / 2, 10)
+
+
+def _edges(limit: float, step: float) -> Array:
+    # Rounded, so that the edge 0.3 is the number that a file's 0.3 is.
+    return np.round(np.linspace(-limit, limit, round(2 * limit / step) + 1), 10)

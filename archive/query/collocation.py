@@ -1,0 +1,138 @@
+"""Pairs of profiles that are close in space and time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from archive.errors import LimbaseError, UsageError
+from archive.model import Array, Columns, take_rows
+from archive.query import search
+from archive.query.sphere import EARTH_RADIUS_KM, distance_km, unit_vectors
+from archive.times import HOUR, SECOND
+from archive.units import parse_quantity
+
+PAIR_COLUMNS = ("profile_a", "profile_b", "distance_km", "time_diff_h")
+NEAREST = ("none", "distance", "time")
+MAX_PAIRS = 100_000_000
+# A micrometre: keeps a pair that is exactly at the limit from being lost to rounding.
+_ROUNDING_KM = 1e-9
+_MAX_BANDS = 250
+_LONGEST_WINDOW = 2**60
+
+
+@dataclass(frozen=True)
+class Window:
+    distance_km: float
+    time_h: float
+    nearest: str = "none"
+
+    def __post_init__(self) -> None:
+        if self.nearest not in NEAREST:
+            raise UsageError(f"--nearest is one of {', '.join(NEAREST)}, not {self.nearest!r}.")
+
+    @classmethod
+    def parse(cls, distance: str, time: str, nearest: str = "none") -> Self:
+        hours = parse_quantity(time, "s", "6h or 30min") / 3600
+        return cls(parse_quantity(distance, "km", "300km"), hours, nearest)
+
+    @property
+    def microseconds(self) -> int:
+        return min(round(self.time_h * HOUR), _LONGEST_WINDOW)
+
+
+def collocate(a: Columns, b: Columns, window: Window) -> Columns:
+    """Pairs in order of profile_a, then profile_b. Both sides need profile_id, time and position.
+
+    Where the sides share profiles, none is paired with itself, and no pair is given both ways.
+    """
+    point_a, point_b = (unit_vectors(each["latitude"], each["longitude"]) for each in (a, b))
+    row_a, row_b = _candidates(a, point_a, b, point_b, window)
+    pairs = {
+        "profile_a": a["profile_id"][row_a],
+        "profile_b": b["profile_id"][row_b],
+        "distance_km": distance_km(point_a[row_a], point_b[row_b]),
+        "time_diff_h": (a["time"][row_a] - b["time"][row_b]) / HOUR,
+    }
+    near = pairs["distance_km"] <= window.distance_km + _ROUNDING_KM
+    keep = np.flatnonzero(near & (pairs["profile_a"] != pairs["profile_b"]))
+    pairs = take_rows(pairs, keep[np.lexsort((pairs["profile_b"][keep], pairs["profile_a"][keep]))])
+    if window.nearest != "none":
+        pairs = _nearest_only(pairs, window.nearest)
+    return _without_mirrors(pairs)
+
+
+def nearest_miss(a: Columns, b: Columns, window: Window) -> tuple[int, int, float, float] | None:
+    """The pair that the least widening of both limits would admit: its rows, km and hours."""
+    order = np.argsort(b["time"], kind="stable")
+    point_a, point_b = (unit_vectors(each["latitude"], each["longitude"]) for each in (a, b))
+    time_b = b["time"][order]
+    row_a, sorted_b = search.least_excess(
+        a["time"],
+        point_a,
+        a["profile_id"],
+        time_b,
+        point_b[order],
+        b["profile_id"][order],
+        np.searchsorted(time_b, a["time"]),
+        float(max(window.microseconds, SECOND)),
+        max(window.distance_km, 1.0) / EARTH_RADIUS_KM,
+    )
+    if row_a < 0:
+        return None
+    row_b = int(order[sorted_b])
+    hours = abs(a["time"][row_a] - b["time"][row_b]) / HOUR
+    return row_a, row_b, float(distance_km(point_a[row_a], point_b[row_b])), float(hours)
+
+
+def _candidates(
+    a: Columns, point_a: Array, b: Columns, point_b: Array, window: Window
+) -> tuple[Array, Array]:
+    # A little generous; the exact distance decides afterwards.
+    angle = min(window.distance_km / EARTH_RADIUS_KM + 1e-9, np.pi)
+    bands = int(np.clip(np.pi // angle, 1, _MAX_BANDS))
+    band_a, band_b = (
+        np.minimum((each["latitude"] + 90) * (bands / 180), bands - 1).astype(np.uint8)
+        for each in (a, b)
+    )
+    order_a, order_b = (np.argsort(each["time"], kind="stable") for each in (a, b))
+    order_b = order_b[np.argsort(band_b[order_b], kind="stable")]
+    arguments = (
+        a["time"][order_a],
+        point_a.take(order_a, axis=0),
+        band_a[order_a].astype(np.int64),
+        b["time"][order_b],
+        point_b.take(order_b, axis=0),
+        np.searchsorted(band_b[order_b], np.arange(bands + 1)),
+        window.microseconds,
+        (2 * np.sin(angle / 2)) ** 2 * (1 + 1e-12),
+    )
+    found = np.empty((len(order_a) + len(order_b), 2), np.int64)
+    count = search.close_pairs(*arguments, found)
+    if count > MAX_PAIRS:
+        raise LimbaseError(
+            f"These limits give {count:,} pairs, over the {MAX_PAIRS:,} that one run holds. "
+            "Narrow them, or take a part at a time with --start and --end."
+        )
+    if count > len(found):
+        found = np.empty((count, 2), np.int64)
+        search.close_pairs(*arguments, found)
+    return order_a[found[:count, 0]], order_b[found[:count, 1]]
+
+
+def _nearest_only(pairs: Columns, by: str) -> Columns:
+    """One B for each A. Ties go to the other measure, then to the lower id."""
+    measures = [np.abs(pairs["time_diff_h"]), np.round(pairs["distance_km"], 8)]
+    order = np.lexsort((*(measures if by == "distance" else measures[::-1]), pairs["profile_a"]))
+    return take_rows(pairs, order[np.diff(pairs["profile_a"][order], prepend=-1) != 0])
+
+
+def _without_mirrors(pairs: Columns) -> Columns:
+    """Of (x, y) and (y, x), keep the one whose A is earlier, or failing that has the lower id."""
+    id_a, id_b = pairs["profile_a"], pairs["profile_b"]
+    if not len(id_a) or not np.isin(id_b, id_a).any():
+        return pairs
+    low, high = np.minimum(id_a, id_b), np.maximum(id_a, id_b)
+    order = np.lexsort((id_a, pairs["time_diff_h"], high, low))
+    first = (np.diff(low[order], prepend=-1) != 0) | (np.diff(high[order], prepend=-1) != 0)
+    return take_rows(pairs, np.sort(order[first]))

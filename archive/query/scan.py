@@ -1,0 +1,154 @@
+"""The selected and screened profiles of one variable of one dataset, read piece by piece."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from archive.errors import LimbaseError
+from archive.model import ERROR_COLUMNS, Array, Origin, Profiles, concatenate
+from archive.query.selection import Selection
+from archive.screening.rule_sets import Screen
+from archive.screening.rules import Rule
+from archive.screening.tally import Tally, columns_needed
+from archive.store import catalogue
+from archive.store.blocks import Block, find_blocks, read_blocks
+from archive.store.database import Connection
+from archive.units import conversion
+
+_POSITION = {"time", "latitude", "longitude"}
+
+
+class Scan:
+    def __init__(
+        self,
+        connection: Connection,
+        dataset: str,
+        variable: str,
+        selection: Selection,
+        screen: Screen,
+        units: str | None = None,
+    ) -> None:
+        """Values come in `units`, or in those of the dataset's first file."""
+        self.connection, self.dataset, self.selection = connection, dataset, selection
+        self.dataset_id = catalogue.find_dataset(connection, dataset)
+        self.variable = catalogue.find_variable(connection, dataset, variable)
+        self._blocks = find_blocks(
+            connection, self.dataset_id, self.variable, selection.start, selection.end
+        )
+        self.units = units or (self._blocks[0].units if self._blocks else "")
+        self.stations = (
+            catalogue.stations(connection, self.dataset_id) if selection.stations else []
+        )
+        self._chosen_stations = _named(self.stations, selection.stations)
+        self.tally = Tally()
+        self.selected_profiles = self.selected_values = 0
+        self.cautions: list[str] = []
+        self.rules: dict[Origin, list[Rule]] = {}
+        for origin in dict.fromkeys(block.origin for block in self._blocks):
+            self.rules[origin], caution = screen.rules_for(dataset, self.variable, origin)
+            if not self.rules[origin] and screen.name != "none":
+                caution = (
+                    f"no rule of {screen.name} applies to {self.variable}, so it is not screened"
+                )
+            if caution:
+                self.cautions.append(f"{dataset}: {caution}.")
+        versions = {o.version for o in self.rules if o.product == "aura-mls" and o.version}
+        if len({version.partition(".")[0] for version in versions}) > 1:
+            self.cautions.append(f"{dataset} mixes the versions {', '.join(sorted(versions))}.")
+
+    @property
+    def simulated(self) -> bool:
+        return any(origin.simulated for origin in self.rules)
+
+    def has_station(self, name: str) -> bool:
+        return bool(_named(self.stations, [name]))
+
+    def positions(self) -> Profiles | None:
+        """All that pass the rules on whole profiles, without their levels; None if none does."""
+        parts = list(self._read(self._blocks, set(), set(), self.tally))
+        return concatenate(parts) if parts else None
+
+    def pressures(self, ids: Array | None = None) -> Iterator[Profiles]:
+        """The levels' pressures and flags alone. Nothing is counted."""
+        return self._read(self._blocks_of(ids), set(), {"pressure_hpa", "flags"}, None, ids)
+
+    def chunks(
+        self, level_columns: Collection[str], ids: Array | None = None
+    ) -> Iterator[Profiles]:
+        """Screened profiles in order of id. `ids` are sorted, and come from `positions`."""
+        own = {"log_interpolation", "kernel_id"}
+        return self._read(self._blocks_of(ids), own, {"value", *level_columns}, self.tally, ids)
+
+    def source_ids(self, ids: Array | None = None) -> set[int]:
+        return {block.source_id for block in self._blocks_of(ids)}
+
+    def _blocks_of(self, ids: Array | None) -> list[Block]:
+        if ids is None:
+            return self._blocks
+        first = np.array([block.first_profile_id for block in self._blocks], np.int64)
+        end = first + [block.profile_count for block in self._blocks]
+        holds_some = np.searchsorted(ids, end) > np.searchsorted(ids, first)
+        return [block for block, wanted in zip(self._blocks, holds_some, strict=True) if wanted]
+
+    def _read(
+        self,
+        blocks: Sequence[Block],
+        per_profile: set[str],
+        per_level: set[str],
+        tally: Tally | None,
+        ids: Array | None = None,
+    ) -> Iterator[Profiles]:
+        for_profiles, for_levels = columns_needed([r for each in self.rules.values() for r in each])
+        per_profile = per_profile | _POSITION | for_profiles
+        if self._chosen_stations:
+            per_profile |= {"station", "station_id"}
+        with_values = "value" in per_level
+        per_level = per_level | for_levels if with_values else per_level
+        for origin, profiles in read_blocks(self.connection, blocks, per_profile, per_level):
+            if ids is None:
+                profiles = profiles.where(self._selected(profiles))
+                if tally:
+                    self.selected_profiles += len(profiles)
+                    self.selected_values += profiles.level_count
+                profiles = (tally or Tally()).screen_profiles(profiles, self.rules[origin])
+            else:
+                own = profiles.per_profile["profile_id"]
+                profiles = profiles.where(ids.take(np.searchsorted(ids, own), mode="clip") == own)
+            if len(profiles):
+                if tally and with_values:
+                    profiles = tally.screen_levels(self._in_units(profiles), self.rules[origin])
+                yield profiles
+
+    def _selected(self, profiles: Profiles) -> Array:
+        keep = self.selection.holds(profiles)
+        if self._chosen_stations:
+            own = zip(*map(profiles.profile_column, ("station", "station_id")), strict=True)
+            keep &= np.array([each in self._chosen_stations for each in own], bool)
+        return keep
+
+    def _in_units(self, profiles: Profiles) -> Profiles:
+        if profiles.units == self.units:
+            return profiles
+        factor = conversion(profiles.units, self.units)
+        if factor is None:
+            raise LimbaseError(
+                f"{self.dataset} has {self.variable} in {profiles.units!r}, "
+                f"which cannot be converted to {self.units!r}."
+            )
+        levels = {
+            name: profiles.per_level[name] * factor.scale
+            + factor.offset * (name not in ERROR_COLUMNS)
+            for name in profiles.per_level.keys() & {"value", "apriori", *ERROR_COLUMNS}
+        }
+        return replace(profiles.with_levels(**levels), units=self.units)
+
+
+def _named(
+    stations: list[tuple[str, str | None]], names: Sequence[str]
+) -> set[tuple[str, str | None]]:
+    """The stations with one of these names or ids. Names drift, so others with the id count too."""
+    wanted = {name.strip().casefold() for name in names}
+    found = {each for each in stations if wanted & {label.casefold() for label in each if label}}
+    ids = {station_id for _, station_id in found if station_id}
+    return found | {each for each in stations if each[1] in ids}

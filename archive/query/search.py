@@ -1,0 +1,79 @@
+"""Collocation's compiled searches. Points are unit vectors: no pole or meridian is special."""
+
+import numpy as np
+from numba import njit
+
+from archive.model import Array
+
+
+@njit(cache=True, nogil=True)
+def close_pairs(
+    time_a: Array,
+    point_a: Array,
+    band_a: Array,
+    time_b: Array,
+    point_b: Array,
+    band_starts: Array,
+    max_time: int,
+    max_chord_squared: float,
+    found: Array,
+) -> int:
+    """Fill `found` with rows (a, b) as far as it goes, and return how many pairs there are.
+
+    A is sorted by time; B by latitude band, then time. A band is at least as wide as the
+    distance limit, so a match is in A's own band or one beside it.
+    """
+    bands = len(band_starts) - 1
+    earliest = band_starts[:-1].copy()
+    count = 0
+    for a in range(len(time_a)):
+        x, y, z = point_a[a, 0], point_a[a, 1], point_a[a, 2]
+        for band in range(max(band_a[a] - 1, 0), min(band_a[a] + 2, bands)):
+            b, end = earliest[band], band_starts[band + 1]
+            while b < end and time_b[b] < time_a[a] - max_time:
+                b += 1
+            earliest[band] = b
+            while b < end and time_b[b] <= time_a[a] + max_time:
+                chord = (
+                    (point_b[b, 0] - x) ** 2 + (point_b[b, 1] - y) ** 2 + (point_b[b, 2] - z) ** 2
+                )
+                if chord <= max_chord_squared:
+                    if count < len(found):
+                        found[count, 0], found[count, 1] = a, b
+                    count += 1
+                b += 1
+    return count
+
+
+@njit(cache=True, nogil=True)
+def least_excess(
+    time_a: Array,
+    point_a: Array,
+    id_a: Array,
+    time_b: Array,
+    point_b: Array,
+    id_b: Array,
+    place_in_b: Array,
+    time_scale: float,
+    angle_scale: float,
+) -> tuple[int, int]:
+    """The pair with the least max(time / time_scale, angle / angle_scale). B is sorted by time."""
+    best, best_chord, best_pair = np.inf, np.inf, (-1, -1)
+    for a in range(len(time_a)):
+        for step in (-1, 1):
+            b = place_in_b[a] - (step < 0)
+            while 0 <= b < len(time_b):
+                in_time = abs(time_b[b] - time_a[a]) / time_scale
+                if in_time >= best:
+                    break
+                chord = 0.0
+                for axis in range(3):
+                    chord += (point_b[b, axis] - point_a[a, axis]) ** 2
+                if chord < best_chord and id_a[a] != id_b[b]:
+                    excess = max(in_time, 2 * np.arcsin(min(np.sqrt(chord) / 2, 1.0)) / angle_scale)
+                    if excess < best:
+                        best, best_pair = excess, (a, b)
+                        if best * angle_scale < np.pi:
+                            best_chord = (2 * np.sin(best * angle_scale / 2)) ** 2
+                b += step
+    return best_pair

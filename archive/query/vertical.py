@@ -1,0 +1,148 @@
+"""Bringing profiles to other pressure levels: linear in ln p, and never extrapolated."""
+
+from dataclasses import replace
+
+import numpy as np
+from numba import njit
+
+from archive.air import SCALE_HEIGHT_KM
+from archive.errors import LimbaseError
+from archive.flags import Flag
+from archive.model import ERROR_COLUMNS, Array, Columns, Profiles, offsets_from, take_rows
+
+SAME_LEVEL = 1e-3
+_INTERPOLATED = ("value", *ERROR_COLUMNS)
+
+
+def require_interpolable(variable: str) -> None:
+    if variable.casefold().endswith(("direction", "azimuth_angle")):
+        raise LimbaseError(f"{variable} is an angle, whose plain mean would be wrong; use `sql`.")
+
+
+def ordered(profiles: Profiles) -> Profiles:
+    """By falling pressure, with equal pressures averaged and any descent left out."""
+    pressure = profiles.level_column("pressure_hpa")
+    usable = np.isfinite(pressure) & (profiles.level_column("flags") & int(Flag.DESCENT) == 0)
+    levels = {
+        name: profiles.per_level[name] for name in _INTERPOLATED if name in profiles.per_level
+    }
+    levels["pressure_hpa"] = pressure
+    rises = np.flatnonzero(pressure[1:] >= pressure[:-1]) + 1
+    if usable.all() and np.isin(rises, profiles.offsets).all():
+        return replace(profiles, per_level=levels)
+    owner = profiles.spread(np.arange(len(profiles)))
+    rows = np.flatnonzero(usable)
+    rows = rows[np.lexsort((-pressure[rows], owner[rows]))]
+    owner, levels = owner[rows], take_rows(levels, rows)
+    is_first = (np.diff(owner, prepend=-1) != 0) | (np.diff(levels["pressure_hpa"], prepend=0) != 0)
+    if not is_first.all():
+        levels = _average_repeats(levels, np.flatnonzero(is_first))
+    offsets = offsets_from(np.bincount(owner[is_first], minlength=len(profiles)))
+    return replace(profiles, offsets=offsets, per_level=levels)
+
+
+def _average_repeats(levels: Columns, starts: Array) -> Columns:
+    merged = {"pressure_hpa": levels["pressure_hpa"][starts]}
+    if "value" not in levels:
+        return merged
+    valid = np.isfinite(levels["value"])
+    count = np.add.reduceat(valid, starts, dtype=float)
+    count[count == 0] = np.nan
+    for name in levels.keys() & set(_INTERPOLATED):
+        terms = np.where(valid, levels[name], 0)
+        # Random errors of repeated readings are independent; systematic ones are not.
+        if name == "random_error":
+            merged[name] = np.sqrt(np.add.reduceat(terms**2, starts)) / count
+        else:
+            merged[name] = np.add.reduceat(terms, starts) / count
+    return merged
+
+
+def interpolate(
+    profiles: Profiles, targets: Array, max_gap_km: float, rows: Array | None = None
+) -> Columns:
+    """Value and errors of ordered profiles, one row for each of `rows` and one column a target.
+
+    `targets` is one set of pressures for all, or one for each row.
+    """
+    names = [name for name in _INTERPOLATED if name in profiles.per_level]
+    max_gap = max_gap_km / SCALE_HEIGHT_KM
+    if rows is None and targets.ndim == 1:
+        same = _stored_levels(profiles, targets, max_gap)
+        if same is not None:
+            return {
+                n: profiles.per_level[n].reshape(len(profiles), -1).take(same, axis=1)
+                for n in names
+            }
+    rows = np.arange(len(profiles)) if rows is None else rows
+    if not profiles.level_count:
+        return {name: np.full((len(rows), targets.shape[-1]), np.nan) for name in names}
+    value = profiles.per_level["value"]
+    below, above, weight = _brackets(
+        profiles.offsets,
+        profiles.per_level["pressure_hpa"],
+        np.isfinite(value),
+        rows,
+        np.array(targets, float, order="C", ndmin=2),
+        max_gap,
+    )
+    result = {}
+    for name in names:
+        low, high = profiles.per_level[name][below], profiles.per_level[name][above]
+        result[name] = low + weight * (high - low)
+    in_log = profiles.profile_column("log_interpolation")[rows] == 1
+    if in_log.any():
+        low, high = value[below], value[above]
+        use = in_log[:, None] & (low > 0) & (high > 0) & np.isfinite(weight)
+        result["value"][use] = low[use] * (high[use] / low[use]) ** weight[use]
+    return result
+
+
+def _stored_levels(profiles: Profiles, targets: Array, max_gap: float) -> Array | None:
+    """Where each target is among the levels that all share, if no interpolation can be needed."""
+    pressure = profiles.shared_pressure()
+    if pressure is None or (np.log(pressure[:-1] / pressure[1:]) < 3 * SAME_LEVEL).any():
+        return None
+    if (np.log(pressure[:-2] / pressure[2:]) < max_gap).any():
+        return None
+    is_same = np.abs(targets[:, None] - pressure) <= SAME_LEVEL * pressure
+    return is_same.argmax(axis=1) if is_same.any(axis=1).all() else None
+
+
+@njit(cache=True, nogil=True)
+def _brackets(
+    offsets: Array, pressure: Array, valid: Array, rows: Array, targets: Array, max_gap: float
+) -> tuple[Array, Array, Array]:
+    """The valid levels below and above each target, and the upper one's weight (NaN: no value)."""
+    shape = (len(rows), targets.shape[1])
+    belows, aboves = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    weights = np.full(shape, np.nan)
+    for row in range(len(rows)):
+        start, end = offsets[rows[row]], offsets[rows[row] + 1]
+        for column in range(shape[1]):
+            target = targets[min(row, len(targets) - 1), column]
+            above, stop = start, end
+            while above < stop:
+                middle = (above + stop) // 2
+                if pressure[middle] >= target:
+                    above = middle + 1
+                else:
+                    stop = middle
+            below = above - 1
+            while below >= start and not valid[below]:
+                below -= 1
+            while above < end and not valid[above]:
+                above += 1
+            off_below = 1 - target / pressure[below] if below >= start else np.inf
+            off_above = target / pressure[above] - 1 if above < end else np.inf
+            if off_below <= SAME_LEVEL or off_above <= SAME_LEVEL:
+                belows[row, column] = aboves[row, column] = (
+                    below if off_below <= off_above else above
+                )
+                weights[row, column] = 0.0
+            elif below >= start and above < end:
+                span = np.log(pressure[below] / pressure[above])
+                if above == below + 1 or span < max_gap:
+                    belows[row, column], aboves[row, column] = below, above
+                    weights[row, column] = np.log(pressure[below] / target) / span
+    return belows, aboves, weights
