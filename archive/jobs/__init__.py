@@ -1,0 +1,1 @@
+"""What joins reading, storing and querying into a recorded run."""

@@ -1,0 +1,1 @@
+"""The `limbase` command: parse, call one function, print. Each command imports what it uses."""

@@ -1,0 +1,43 @@
+"""The `demo` command."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from shutil import which
+from typing import Annotated
+
+import typer
+
+from cli.options import Format
+from cli.output import emit, from_columns, say
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Holds its files and its archive.")
+    ] = Path("limbase-demo"),
+) -> None:
+    """Take a simulated season with a planted bias through the whole chain."""
+    from archive.jobs.demo import DISTANCE, TIME, run_demo
+
+    result = run_demo(folder, say)
+    print("\nSIMULATED ozone, limb sounder minus sondes: the planted bias and the recovered one\n")
+    emit(
+        from_columns([{name: values.round(2) for name, values in result.table.items()}]),
+        Format.table,
+    )
+    # `make demo` runs limbase from a .venv that is not on the PATH.
+    command = "limbase" if which("limbase") else shlex.quote(os.path.relpath(sys.argv[0]))
+    window = f"--variable O3 --distance {DISTANCE} --time {TIME}"
+    print(f"\nThe seasonal grid is in {result.grid_file}. Try next:\n")
+    print(f"  export LIMBASE_DB={shlex.quote(str(result.archive))}")
+    for arguments in (
+        "datasets",
+        f"collocate limb sondes {window} --station 'Simulated 7'",
+        f"bias limb sondes {window} --smoothing kernel",
+        "grid limb --variable O3 --levels 46.42 --lat-step 30 --lon-step 360 --period month",
+        "show 1",
+        'sql "SELECT station, count(*) FROM profiles GROUP BY station"',
+    ):
+        print(f"  {command} {arguments}")

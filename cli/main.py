@@ -1,0 +1,67 @@
+"""The commands' names, and how failures end: 1 if something failed, 2 for wrong usage."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from archive.errors import LimbaseError, UsageError
+from archive.version import VERSION
+from cli import analyse, browse, demo, feed
+from cli.options import Db
+from cli.output import say
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+_COMMANDS = (
+    demo.demo,
+    feed.ingest,
+    browse.datasets,
+    browse.runs,
+    browse.show,
+    browse.sql,
+    analyse.screen,
+    analyse.collocate,
+    analyse.bias,
+    analyse.grid,
+)
+for command in _COMMANDS:
+    app.command()(command)
+database = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Maintain the archive.")
+database.command()(feed.upgrade)
+app.add_typer(database, name="db")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"limbase {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    context: typer.Context,
+    db: Db = None,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Archive atmospheric profiles, and validate one dataset against another.
+
+    Start with `limbase demo`.
+    """
+    # Lets --db stand before the command as well as after it.
+    context.default_map = {command.__name__: {"db": db} for command in _COMMANDS}
+    context.default_map["db"] = {"upgrade": {"db": db}}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="limbase")
+    except LimbaseError as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        say(f"Error: {error.filename or 'output'}: {error.strerror or error}")
+        sys.exit(1)

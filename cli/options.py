@@ -1,0 +1,50 @@
+"""Options that are spelled alike in every command."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+Db = Annotated[
+    str | None,
+    option("PATH_OR_URL", "The archive. Default: $LIMBASE_DB, else ./limbase.db.", "--db"),
+]
+Formatted = Annotated[Format, typer.Option("--format", help="How to print the table.")]
+Output = Annotated[
+    Path | None, option("FILE", "Write a .csv or .json file instead.", "-o", "--output")
+]
+Dataset = Annotated[str, typer.Argument(metavar="DATASET")]
+DatasetA = Annotated[str, typer.Argument(metavar="A", help="The dataset under test.")]
+DatasetB = Annotated[str, typer.Argument(metavar="B", help="The reference.")]
+Variable = Annotated[str, option("NAME", "Such as O3, H2O or temperature.", "--variable")]
+Start = Annotated[str | None, option("TIME", "Earliest time, UTC.", "--start")]
+End = Annotated[str | None, option("TIME", "Latest time; a date includes its whole day.", "--end")]
+Region = Annotated[str | None, option("S,N,W,E", "A box such as 20S,20N,170E,170W.", "--region")]
+Station = Annotated[
+    list[str] | None, option("NAME", "A station's name or id; repeatable.", "--station")
+]
+Screen = Annotated[str, option("RULES", "default, none, a preset, or a TOML file.", "--screen")]
+Distance = Annotated[str, option("LENGTH", "Greatest distance, such as 300km.", "--distance")]
+Time = Annotated[str, option("DURATION", "Greatest time apart, such as 6h.", "--time")]
+Nearest = Annotated[
+    str, option("none|distance|time", "Keep only the nearest B for each A.", "--nearest")
+]
+Levels = Annotated[
+    str | None, option("HPA,...", "Pressures. Default: the dataset's own.", "--levels")
+]
+MaxGap = Annotated[
+    str, option("LENGTH", "Bridge missing levels only over less than this.", "--max-gap")
+]
+Store = Annotated[bool, typer.Option("--store/--no-store", help="Keep the result in the archive.")]
