@@ -13,6 +13,7 @@ from archive.formats.assembly import Axis, assemble
 from archive.formats.content import Content
 from archive.formats.geolocation import geolocation, located
 from archive.formats.measured import Measured, convert, in_units_of, relative_conversion
+from archive.formats.netcdf import open_netcdf
 from archive.model import Array, Batch, Columns, Matrix, Origin, take_rows
 from archive.times import SECOND, parse_time
 from archive.units import conversion
@@ -98,16 +99,13 @@ class _Product:
 def recognises(content: Content) -> bool:
     if not content.is_netcdf:
         return False
-    try:
-        with _open(content) as dataset:
-            return "HARP-" in str(getattr(dataset, "Conventions", ""))
-    except Exception as error:  # netCDF4 reports damage by many types
-        raise FileError(f"damaged or cut-off netCDF: {error}") from None
+    with open_netcdf(content) as dataset:
+        return "HARP-" in str(getattr(dataset, "Conventions", ""))
 
 
 def read(content: Content) -> Batch:
     notes = content.notes
-    with _open(content) as dataset:
+    with open_netcdf(content) as dataset:
         product = _Product(dataset)
         try:
             soundings, keep = _soundings(product, notes)
@@ -121,12 +119,6 @@ def read(content: Content) -> Batch:
     simulated = product.attributes.get("data_origin", "").casefold().startswith("simulated")
     origin = Origin("harp", simulated=simulated)
     return Batch(soundings, assemble(axis, variables, notes), origin=origin, notes=notes)
-
-
-def _open(content: Content) -> Any:
-    import netCDF4
-
-    return netCDF4.Dataset("content", memory=content.data)
 
 
 def _decode(name: bytes) -> str:
