@@ -43,9 +43,8 @@ class Cells:
     def box_of(self, latitude: Array, longitude: Array) -> Array:
         """The flat index into `shape`."""
         rows, columns = self.shape
-        row = np.minimum(np.searchsorted(self.latitude_edges, latitude, "right") - 1, rows - 1)
-        column = (np.searchsorted(self.longitude_edges, longitude, "right") - 1) % columns
-        return row * columns + column
+        row = np.minimum(_cell_of(self.latitude_edges, latitude), rows - 1)
+        return row * columns + _cell_of(self.longitude_edges, longitude) % columns
 
     def period_start(self, time: Array) -> Array:
         """Zero throughout for `all`. A season starts in December, March, June or September."""
@@ -65,6 +64,11 @@ class Cells:
     @property
     def _unit(self) -> str:
         return "datetime64[D]" if self.period == "day" else "datetime64[M]"
+
+
+def _cell_of(edges: Array, degrees: Array) -> Array:
+    # Counted from the first edge, so that it rounds as the usual floor((lat + 90) / step) does.
+    return np.searchsorted(edges - edges[0], degrees - edges[0], "right") - 1
 
 
 def centres(edges: Array) -> Array:
