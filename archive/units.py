@@ -86,6 +86,8 @@ def conversion(units: str, target: str) -> Conversion | None:
         return Conversion(1.0)
     if tabled := tabled_conversion(units, target):
         return tabled
+    if is_tabled(units) and is_tabled(target):
+        return _through_tables(units, target)
     if target in _RATIOS or not re.fullmatch(r"[^\W\d][\w°/ .^-]*|°\w", units):
         return None
     # udunits writes m s-1 where pint wants m s**-1.
@@ -95,6 +97,14 @@ def conversion(units: str, target: str) -> Conversion | None:
     except Exception:  # pint's parser raises many unrelated types
         return None
     return Conversion(one - zero, zero)
+
+
+def _through_tables(units: str, target: str) -> Conversion | None:
+    for stored in _TABLES:
+        old, new = tabled_conversion(units, stored), tabled_conversion(target, stored)
+        if old and new:
+            return Conversion(old.scale / new.scale, (old.offset - new.offset) / new.scale)
+    return None
 
 
 def parse_quantity(text: str, target: str, example: str) -> float:

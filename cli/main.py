@@ -1,5 +1,6 @@
 """The commands' names, and how failures end: 1 if something failed, 2 for wrong usage."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -57,6 +58,9 @@ def _before_any_command(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A station's name must not end a run under cron's ASCII locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="limbase")
     except LimbaseError as error:

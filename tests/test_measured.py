@@ -133,3 +133,11 @@ def test_every_sonde_file_gives_ozone_and_temperature(archive, shared):
     counts = archive.datasets().set_index("variable")["profiles"]
     assert counts["O3"] == counts["temperature"] == len(files)
     assert counts["H2O"] == counts["relative_humidity"] > 100
+
+
+def test_mls_files_merged_by_harp_are_still_screened(shared, tool):
+    days = [mls_file(shared, "d106"), mls_file(shared, "d107")]
+    subprocess.run([tool("harpmerge"), *days, "merged.nc"], check=True)
+    Archive().ingest("merged.nc", "merged")
+    grid = Archive().grid("merged", variable="O3", levels=[316.23, 100], lat_step=180, lon_step=360)
+    assert grid["count"].to_numpy().ravel().tolist() == [0, 3460 + 3447]

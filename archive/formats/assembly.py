@@ -7,8 +7,10 @@ import numpy as np
 
 from archive.errors import FileError
 from archive.flags import Flag
+from archive.formats.flights import check_flights
 from archive.formats.geolocation import refuse_any
-from archive.formats.measured import Measured, derived_gases, in_stored_units
+from archive.formats.kernels import forget_levels
+from archive.formats.measured import Measured, derived_gases, in_stored_units, note_fill_values
 from archive.model import (
     Array,
     Columns,
@@ -36,14 +38,17 @@ class Axis:
 
 def assemble(axis: Axis, variables: list[Measured], notes: list[str]) -> list[Profiles]:
     coordinates = checked_coordinates(axis.coordinates, axis.lines)
-    pressure = coordinates["pressure_hpa"]
+    pressure, descent = check_flights(
+        coordinates["pressure_hpa"], axis.offsets, axis.balloon, notes
+    )
+    coordinates["pressure_hpa"] = pressure
     stored: dict[str, Measured] = {}
     for measured in variables:
+        note_fill_values(measured, notes)
         converted = in_stored_units(measured, pressure, axis.offsets)
         if converted.name.casefold() in map(str.casefold, stored):
             raise FileError(f"{converted.name} is given twice; keep one")
         stored[converted.name] = converted
-    descent = _descent_flags(axis, pressure, notes)
     placed = np.isfinite(pressure) | np.isfinite(coordinates["altitude_km"])
     result = []
     for each in [*stored.values(), *derived_gases(stored, pressure, axis.offsets)]:
@@ -77,42 +82,6 @@ def checked_coordinates(coordinates: Columns, lines: Sequence[int] | None) -> Co
     return coordinates | {"pressure_hpa": pressure, "altitude_km": altitude}
 
 
-def _descent_flags(axis: Axis, pressure: Array, notes: list[str]) -> Array:
-    flags = np.zeros(len(pressure), np.int64)
-    # Only a profile whose pressure both falls and rises can have a descent.
-    owner = np.repeat(np.arange(len(axis.sounding)), np.diff(axis.offsets))
-    known = np.flatnonzero(np.isfinite(pressure))
-    within = np.diff(owner[known]) == 0
-    step, step_owner = np.diff(pressure[known])[within], owner[known][1:][within]
-    for row in np.intersect1d(step_owner[step > 0], step_owner[step < 0]):
-        levels = known[np.searchsorted(known, axis.offsets[row]) :]
-        levels = levels[: np.searchsorted(levels, axis.offsets[row + 1])]
-        flight = pressure[levels]
-        top = np.flatnonzero(flight == flight.min())[-1]
-        # A sonde file may list its levels from the top down.
-        rose_first = flight[0] > 1.02 * flight[top]
-        if rose_first and (axis.balloon or _looks_like_a_flight(flight, top)):
-            flags[levels[top] + 1 : axis.offsets[row + 1]] = Flag.DESCENT
-    note = (
-        "levels after the lowest pressure are flagged as a balloon's descent, and are not used; "
-        "if this is no balloon, sort the levels by pressure"
-    )
-    if flags.any() and not axis.balloon and note not in notes:
-        notes.append(note)
-    return flags
-
-
-def _looks_like_a_flight(pressure: Array, top: int) -> bool:
-    """From near the ground steadily up, then steadily down, allowing for sensor noise."""
-    ascent, descent = pressure[: top + 1], pressure[top:]
-    return bool(
-        top >= 2
-        and ascent[0] >= 500
-        and (ascent <= 1.05 * np.minimum.accumulate(ascent)).all()
-        and (descent >= 0.95 * np.maximum.accumulate(descent)).all()
-    )
-
-
 def _note_unphysical(measured: Measured, lines: Sequence[int] | None, notes: list[str]) -> None:
     flagged = np.flatnonzero(measured.flags & Flag.UNPHYSICAL)
     if len(flagged):
@@ -128,14 +97,11 @@ def _only_levels(profiles: Profiles, keep: Array) -> Profiles:
         return profiles
     per_profile = dict(profiles.per_profile)
     for kind in per_profile.keys() & {"kernel", "covariance"}:
-        masks = np.split(keep, profiles.offsets[1:-1])
-        per_profile[kind] = np.array(
-            [
-                matrix and Matrix(matrix.values[np.ix_(mask, mask)], matrix.space)
-                for matrix, mask in zip(per_profile[kind], masks, strict=True)
-            ],
-            object,
-        )
+        per_profile[kind] = per_profile[kind].copy()
+        for row, mask in enumerate(np.split(keep, profiles.offsets[1:-1])):
+            if (matrix := per_profile[kind][row]) and not mask.all():
+                values = forget_levels(matrix.values, ~mask) if kind == "kernel" else matrix.values
+                per_profile[kind][row] = Matrix(values[np.ix_(mask, mask)], matrix.space)
     offsets = offsets_from(profiles.count_levels(keep))
     per_level = take_rows(profiles.per_level, keep)
     return replace(profiles, offsets=offsets, per_profile=per_profile, per_level=per_level)

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import re
+import unicodedata
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -71,7 +72,7 @@ class Content:
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise FileError("it holds zero bytes, so it is damaged", line)
-        return text.lstrip("\ufeff").split("\n")
+        return unicodedata.normalize("NFC", text.lstrip("\ufeff")).split("\n")
 
     @cached_property
     def _marked_encoding(self) -> str | None:

@@ -12,6 +12,7 @@ from archive.flags import Flag
 from archive.formats.assembly import Axis, assemble
 from archive.formats.content import Content
 from archive.formats.geolocation import geolocation, located
+from archive.formats.kernels import sum_of_known
 from archive.formats.measured import Measured, convert, in_units_of, relative_conversion
 from archive.formats.netcdf import open_netcdf
 from archive.model import Array, Batch, Columns, Matrix, Origin, take_rows
@@ -39,7 +40,11 @@ class _Product:
         dataset.set_auto_maskandscale(False)
         self.variables = dataset.variables
         self.attributes = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
-        self.from_mls = self.attributes.get("source_product", "").startswith("MLS-Aura")
+        # harpmerge keeps the names of its inputs only in the history.
+        self.from_mls = any(
+            "MLS-Aura_L2GP" in self.attributes.get(name, "")
+            for name in ("source_product", "history")
+        )
         sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
         if "latitude" in sizes or "longitude" in sizes:
             raise FileError("it is a gridded HARP product, not one of single profiles")
@@ -65,7 +70,9 @@ class _Product:
             raise FileError(f"{name} has dimensions {variable.dimensions}, not time and vertical")
         raw = np.asarray(variable[...])
         values = raw.astype(float)
-        values[(raw == getattr(variable, "_FillValue", np.nan)) | (np.abs(values) > 9e36)] = np.nan
+        values[np.abs(values) > 9e36] = np.nan
+        for marker in {"_FillValue", "missing_value"} & set(variable.ncattrs()):
+            values[np.isin(raw, np.array(variable.getncattr(marker)).astype(raw.dtype))] = np.nan
         values = values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
         return np.broadcast_to(values, (self.times, *[self.levels] * rank))
 
@@ -210,8 +217,8 @@ def _measured(product: _Product, name: str, keep: Array, notes: list[str]) -> Me
         kernels = product.numbers(f"{name}_avk")[keep]
         is_log = str(getattr(product.variables[f"{name}_avk"], "space", "")).casefold() == "log"
         own["kernel"] = _matrices(kernels, is_log)
-        own["degrees_of_freedom"] = _sum_of_known(np.diagonal(kernels, axis1=1, axis2=2))
-        levels["response"] = _sum_of_known(kernels).ravel()
+        own["degrees_of_freedom"] = sum_of_known(np.diagonal(kernels, axis1=1, axis2=2))
+        levels["response"] = sum_of_known(kernels).ravel()
     if product.vertical_rank(f"{name}_covariance") == 2:
         covariances = product.numbers(f"{name}_covariance")[keep]
         covariances = covariances * _covariance_scale(measured, product.units(f"{name}_covariance"))
@@ -233,10 +240,6 @@ def _flags(product: _Product, name: str, keep: Array, notes: list[str]) -> Array
                 flags |= np.where(validity, Flag.MARKED, 0)
                 notes.append(f"{marked} values have a non-zero {other}, and are flagged `marked`")
     return flags
-
-
-def _sum_of_known(values: Array) -> Array:
-    return np.where(np.isfinite(values).any(axis=-1), np.nansum(values, axis=-1), np.nan)
 
 
 def _matrices(stack: Array, is_log: bool) -> Array:

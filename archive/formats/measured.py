@@ -7,11 +7,16 @@ import numpy as np
 from archive import air
 from archive.errors import FileError
 from archive.flags import Flag
+from archive.formats.kernels import forget_levels, sum_of_known
 from archive.model import ERROR_COLUMNS, Array, Columns, Matrix, column_or_missing
 from archive.units import Conversion, conversion, tabled_conversion
 from archive.variables import GASES, physical_bounds, standard_name
 
 _FILL_VALUES = (-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+# Real values as well as common fills, so they are only pointed out.
+_SUSPECT_VALUES = (-99, -99.9, -99.99, -888, 99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+# The ozone layer reaches about 25 mPa, and the worst smog about 30.
+_MOST_OZONE_HPA = 40e-5
 _FIXED_UNITS = {"temperature": "K", "relative_humidity": "%"}
 _OTHER_FORMS_OF_A_GAS = {
     "hPa": "partial_pressure",
@@ -38,6 +43,17 @@ def is_fill(values: Array) -> Array:
     low = np.flatnonzero(values <= -999)
     found[low] |= np.isclose(values[low, None], _FILL_VALUES, rtol=1e-7).any(axis=1)
     return found
+
+
+def note_fill_values(measured: Measured, notes: list[str]) -> None:
+    """Call with the values as the file has them."""
+    value = measured.per_level["value"]
+    for found, meaning in (
+        (is_fill(value), "are taken as missing"),
+        (np.isin(value, _SUSPECT_VALUES), "may be fill values, but are stored as data"),
+    ):
+        if found.any():
+            notes.append(f"{measured.name}: {found.sum()} like {value[found][0]:g} {meaning}")
 
 
 def convert(values: Array, units: str, target: str, what: str, line: int | None = None) -> Array:
@@ -93,8 +109,8 @@ def in_stored_units(measured: Measured, pressure_hpa: Array, offsets: Array) -> 
     """Standard name and units, with flags for what the values themselves say. Idempotent."""
     name, units, factor = _stored_form(measured.name, measured.units)
     levels = dict(measured.per_level)
-    flags = measured.flags | np.where(is_fill(levels["value"]), Flag.UNPHYSICAL, 0)
-    for column in (*ERROR_COLUMNS, "apriori"):
+    flags = measured.flags.astype(np.int64)
+    for column in ("value", *ERROR_COLUMNS, "apriori"):
         if column in levels:
             levels[column] = np.where(is_fill(levels[column]), np.nan, levels[column])
     if "random_error" in levels:
@@ -103,6 +119,9 @@ def in_stored_units(measured: Measured, pressure_hpa: Array, offsets: Array) -> 
     levels |= {column: np.abs(levels[column]) for column in ERROR_COLUMNS if column in levels}
     result = Measured(name, units, levels | {"flags": flags}, measured.per_profile)
     result = _rescaled(result, factor)
+    if name == "O3_partial_pressure" and units == "hPa":
+        too_much = np.where(result.per_level["value"] > _MOST_OZONE_HPA, Flag.UNPHYSICAL, 0)
+        result.per_level["flags"] = flags | too_much
     gas = name.removesuffix("_partial_pressure")
     if gas != name and gas in GASES and units == "hPa" and np.isfinite(pressure_hpa).any():
         result = replace(_times(result, 1e6 / pressure_hpa, offsets), name=gas, units="ppmv")
@@ -124,7 +143,9 @@ def derived_gases(
             "value": air.water_vapour_ppmv(percent, kelvin, pressure_hpa),
             "flags": humidity.flags | temperature.flags,
         }
-        derived["H2O"] = Measured("H2O", "ppmv", levels)
+        of_humidity_alone = ("kernel", "covariance", "degrees_of_freedom")
+        own = {k: v for k, v in humidity.per_profile.items() if k not in of_humidity_alone}
+        derived["H2O"] = Measured("H2O", "ppmv", levels, own)
     for gas in GASES:
         if density := variables.get(f"{gas}_number_density"):
             per_molecule = 1e6 / air.number_density_per_cm3(pressure_hpa, kelvin)
@@ -167,12 +188,17 @@ def _times(measured: Measured, factor: Array, offsets: Array) -> Measured:
     levels, profiles = dict(measured.per_level), dict(measured.per_profile)
     for column in levels.keys() & {"value", "apriori", *ERROR_COLUMNS}:
         levels[column] = levels[column] * factor
+    if "kernel" in profiles:
+        levels["response"] = column_or_missing(levels, "response", len(factor)).copy()
     for kind in profiles.keys() & {"kernel", "covariance"}:
         profiles[kind] = profiles[kind].copy()
         for row, matrix in enumerate(profiles[kind]):
-            own = factor[offsets[row] : offsets[row + 1]]
+            span = slice(offsets[row], offsets[row + 1])
+            own = factor[span]
             if matrix and kind == "covariance":
                 profiles[kind][row] = Matrix(matrix.values * np.outer(own, own))
             elif matrix and matrix.space == "linear":
-                profiles[kind][row] = Matrix(air.rescale_kernel(matrix.values, own))
+                kernel = air.rescale_kernel(forget_levels(matrix.values, np.isnan(own)), own)
+                profiles[kind][row] = Matrix(kernel)
+                levels["response"][span] = sum_of_known(kernel)
     return replace(measured, per_level=levels, per_profile=profiles)

@@ -12,7 +12,14 @@ from archive.formats.cells import says_simulated
 from archive.formats.content import Content
 from archive.formats.geolocation import refuse_any
 from archive.formats.headings import COMPANIONS, Heading
-from archive.formats.measured import Measured, convert, in_stored_units, in_units_of, is_fill
+from archive.formats.measured import (
+    Measured,
+    convert,
+    in_stored_units,
+    in_units_of,
+    is_fill,
+    note_fill_values,
+)
 from archive.formats.sheet import Sheet, find_heading_row, read_sheet
 from archive.formats.table_soundings import group_soundings, refuse_drifting_flight
 from archive.model import Array, Batch, Columns, Origin, Profiles, offsets_from, take_rows
@@ -49,8 +56,9 @@ def read(content: Content) -> Batch:
     is_long = bool(sheet.find("variable") or sheet.find("value"))
     _note_unused(sheet, is_long, content.notes)
     diagnostics = _diagnostics(sheet)
+    groups = _long_form(sheet, coordinates, content.notes) if is_long else _wide_form(sheet)
     profiles: list[Profiles] = []
-    for rows, variables in _long_form(sheet, coordinates) if is_long else _wide_form(sheet):
+    for rows, variables in groups:
         order = np.argsort(sounding[rows], kind="stable")
         rows = rows[order]
         present, first, counts = np.unique(sounding[rows], return_index=True, return_counts=True)
@@ -168,7 +176,7 @@ def _wide_form(sheet: Sheet) -> Iterator[_Group]:
     yield np.arange(len(sheet.lines)), variables
 
 
-def _long_form(sheet: Sheet, coordinates: Columns) -> Iterator[_Group]:
+def _long_form(sheet: Sheet, coordinates: Columns, notes: list[str]) -> Iterator[_Group]:
     value = sheet.require("value")
     names = sheet.text(sheet.require("variable"))
     if value.units and sheet.find("units"):
@@ -188,6 +196,7 @@ def _long_form(sheet: Sheet, coordinates: Columns) -> Iterator[_Group]:
                 raise FileError("the variable is missing")
             measured = Measured(standard_name(name), unit, take_rows(levels, rows))
             measured = _with_companions(measured, {h: v[rows] for h, v in companions.items()})
+            note_fill_values(measured, notes)
             pressure = coordinates["pressure_hpa"][rows]
             measured = in_stored_units(measured, pressure, np.array([0, len(rows)]))
             same = parts.setdefault(measured.name.casefold(), [])

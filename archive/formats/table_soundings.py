@@ -13,7 +13,8 @@ from archive.model import Array, Columns, take_rows
 from archive.times import SECOND, has_clock
 
 _DEGREES = re.compile(r"(?:dec(?:imal)?)?(?:deg(?:rees?)?|°|º)?(n|e|s|w|north|east|south|west)?")
-_ZONE = re.compile(r"(?:utc?|gmt|z)?\s*([+-][\d:]+)?|iso\s*(?:8601)?|[ymd/.-]*[ t]?[hms:]*")
+_ZONE = re.compile(r"(?:utc?|gmt|z)?\s*([+-][\d:]+)?")
+_LAYOUT = re.compile(r"iso\s*(8601)?|(yy|mm|dd|hh|ss|[/.:-]|(?<=d)[ t](?=h))+")
 
 
 def group_soundings(content: Content, sheet: Sheet) -> tuple[Columns, Array]:
@@ -59,12 +60,15 @@ def _times(content: Content, sheet: Sheet) -> Array:
         is_clock = re.compile(r"\d{1,2}:\d\d").match
         dates = sheet.text(headings[0])
         cells = [f"{d} {t}" if is_clock(t) else t for d, t in zip(dates, cells, strict=True)]
-    zone = _ZONE.fullmatch((last.units or "").casefold())
+    zoned = [each for each in headings if each.units and not _LAYOUT.fullmatch(each.units.lower())]
+    if len({str(each.units).casefold() for each in zoned}) > 1:
+        raise FileError("the date and the time are in different zones", sheet.heading_line)
+    zone = _ZONE.fullmatch(str(zoned[0].units).casefold() if zoned else "")
     distinct = set(cells)
     has_offset = re.compile(r":\d\d([.,]\d+)?\s*(z|utc|gmt|[+-]\d)", re.IGNORECASE).search
     if not zone and not all(map(has_offset, distinct)):
         raise FileError(
-            f"{last.text!r} is not in UTC; write times as 2020-01-31 21:00+09:00, "
+            f"{zoned[0].text!r} is not in UTC; write times as 2020-01-31 21:00+09:00, "
             "or head the column 'Time (UTC+09:00)'",
             sheet.heading_line,
         )

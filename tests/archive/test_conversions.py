@@ -25,7 +25,9 @@ def test_units(value, units, target, expected):
     assert value * factor.scale + factor.offset == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("units", "target"), [("kg/kg", "ppmv"), ("km", "hPa"), ("xyz", "K")])
+@pytest.mark.parametrize(
+    ("units", "target"), [("kg/kg", "ppmv"), ("ppmv", "g/kg"), ("km", "hPa"), ("xyz", "K")]
+)
 def test_what_measures_something_else_does_not_convert(units, target):
     assert conversion(units, target) is None
 

@@ -58,6 +58,12 @@ def test_a_number_density_gives_a_mixing_ratio_with_its_own_kernel():
     ozone = files.variable(files.read(files.harp("a.nc", [20, 10], **variables)), "O3")
     assert ozone.per_level["value"] == pytest.approx([1, 3])
     assert ozone.per_profile["kernel"][0].values == pytest.approx(np.array(KERNEL))
+    assert ozone.per_level["response"] == pytest.approx([1, 0.8])
+
+
+def test_a_declared_missing_value():
+    path = files.harp("a.nc", **{O3: ([[1, -7]], "ppmv", {"missing_value": -7})})
+    assert np.isnan(files.read(path).profiles[0].per_level["value"]).tolist() == [False, True]
 
 
 def test_a_validity_of_unknown_meaning_is_marked_and_noted():

@@ -30,6 +30,8 @@ def read_text(text, **options):
         WIDE.replace("2020-03-25 12:00", "2020-03-25T14:00:00+02:00"),
         WIDE.replace("Time", "Time (UTC+02:00)").replace("12:00", "14:00"),
         WIDE.replace("Time", "Date,Time").replace(" 12:00", ",12:00"),
+        WIDE.replace("Time", "Date (UTC+02),Time (hh:mm)").replace(" 12:00", ",14:00"),
+        WIDE.replace("ä", "a\u0308"),
         WIDE.replace("-60", "\u221260"),
         "Flight 7, checked\n\n" + WIDE.replace("\n", ",,\n") + ",,,\n",
         WIDE.replace("(hPa)", "(Pa)").replace("100.5", "10050").replace("10.5", "1050"),
@@ -68,10 +70,22 @@ def test_another_variable_keeps_its_own_units():
     assert (other.variable, other.units) == ("ext", "1/km")
 
 
-def test_an_undeclared_fill_value_is_flagged_and_a_negative_value_is_not():
-    batch = files.read(long_csv("a.csv", profile([-999, -0.2])))
-    assert batch.profiles[0].per_level["flags"].tolist() == [Flag.UNPHYSICAL, 0]
-    assert "on line 2" in batch.notes[0]
+def test_fill_values_are_missing_or_pointed_out_and_a_negative_value_is_data():
+    rows = profile([-999, 9999, -200, 7e5], [100, 50, 10, 1], units="ppbv")
+    batch = files.read(long_csv("a.csv", rows))
+    levels = batch.profiles[0].per_level
+    assert levels["value"] == pytest.approx([np.nan, 9.999, -0.2, 700], nan_ok=True)
+    assert levels["flags"].tolist() == [0, 0, 0, Flag.UNPHYSICAL]
+    assert batch.notes == [
+        "O3: 1 like -999 are taken as missing",
+        "O3: 1 like 9999 may be fill values, but are stored as data",
+        "O3: 1 values are flagged as unphysical, the first 700 ppmv on line 5",
+    ]
+
+
+def test_levels_out_of_order_are_pointed_out():
+    batch = files.read(long_csv("a.csv", profile(1, [450, 100, 50, 10, 30, 100, 300])))
+    assert "not in order of pressure" in batch.notes[0]
 
 
 def test_an_ambiguous_date_needs_an_option():
@@ -96,6 +110,7 @@ def test_an_ambiguous_comma_needs_an_option():
         (" [ppbv]", "", "line 1: 'O3' has no unit"),
         (" (hPa)", "", "line 1: 'Pressure' has no unit"),
         ("Time", "Time (local)", "line 1: .*not in UTC"),
+        ("Time", "Time (MDT)", "line 1: .*not in UTC"),
         ("12:00", "12:00 CET", "line 2: time"),
         (",10,-40", "", "line 3: the row has 6 fields under 8 headings"),
         ("5250.5", "inf", "line 3: .*not a number"),

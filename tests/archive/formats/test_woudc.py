@@ -94,3 +94,19 @@ def test_faults_are_named_with_their_line(parts, message):
 def test_a_file_with_no_profile_says_so(shared):
     with pytest.raises(FileError, match="it has no profile"):
         files.read(shared / "data/woudc/umkehr/umkehr1-correct.csv")
+
+
+@pytest.mark.parametrize("length", [1, 4])
+def test_a_glitch_of_the_pressure_sensor_is_not_the_top_of_the_flight(length):
+    pressure = np.geomspace(1000, 10, 400)
+    pressure[80 : 80 + length] = 4
+    batch = files.read(files.woudc("a.csv", rows="\n".join(f"{p},1,0,1" for p in pressure)))
+    ozone = files.variable(batch, "O3").per_level
+    assert ozone["pressure_hpa"].tolist() == pressure[pressure > 4].tolist()
+    assert not ozone["flags"].any()
+    assert f"{length} pressures jump away" in batch.notes[0]
+
+
+def test_more_ozone_than_air_can_hold_is_flagged():
+    batch = files.read(files.woudc("a.csv", rows="100,99.99,0,1\n50,25,0,1"))
+    assert files.variable(batch, "O3").per_level["flags"].tolist() == [Flag.UNPHYSICAL, 0]
