@@ -9,6 +9,7 @@ from sqlalchemy import Connection, insert, literal_column, select, update
 from archive.model import Array, Batch, Columns, Profiles, take_rows
 from archive.store import catalogue, schema, superseding
 from archive.store.blocks import write_blocks
+from archive.store.corrections import withdraw_corrected_files
 from archive.store.database import Database, insert_columns
 from archive.store.identifiers import event_keys, next_id
 from archive.store.matrices import write_matrices
@@ -57,10 +58,11 @@ def write_source(database: Database, file: SourceFile, batch: Batch) -> Written 
             return None
         batch = _with_stored_spellings(connection, batch)
         source_id = _insert_source(connection, file, batch)
-        superseded, notes = superseding.supersede_corrected_files(connection, source_id)
+        superseded, notes = withdraw_corrected_files(connection, source_id, batch.soundings)
         superseded += superseding.supersede_repeated_soundings(
             connection, file.dataset_id, source_id, batch, keys
         )
+        notes += superseding.note_close_launches(connection, file.dataset_id, batch.soundings)
         ids = next_id(connection, schema.sounding) + np.arange(len(keys))
         soundings = batch.soundings | {
             "sounding_id": ids,
@@ -70,7 +72,11 @@ def write_source(database: Database, file: SourceFile, batch: Batch) -> Written 
         }
         insert_columns(connection, schema.sounding, soundings)
         for profiles in batch.profiles:
-            _write_profiles(connection, file.dataset_id, source_id, soundings, profiles)
+            new = _write_profiles(connection, file.dataset_id, source_id, soundings, profiles)
+            own_keys = keys[profiles.per_profile["sounding"]]
+            if count := superseding.supersede_within_file(connection, source_id, new, own_keys):
+                superseded += count
+                notes.append(f"{profiles.variable}: {count} soundings occur again; the last stands")
         if batch.cloud_indices:
             clouds = dict(batch.cloud_indices)
             rows = clouds.pop("sounding")
@@ -113,7 +119,8 @@ def _insert_source(connection: Connection, file: SourceFile, batch: Batch) -> in
 
 def _write_profiles(
     connection: Connection, dataset_id: int, source_id: int, soundings: Columns, profiles: Profiles
-) -> None:
+) -> Array:
+    """Returns their ids."""
     own = _without_empty(profiles.per_profile)
     of_sounding = take_rows(soundings, own.pop("sounding"))
     own.setdefault("log_interpolation", np.zeros(len(profiles), bool))
@@ -141,6 +148,7 @@ def _write_profiles(
         of_sounding.pop(name, None)
     packed = replace(profiles, per_profile=own | _without_empty(of_sounding), per_level=levels)
     write_blocks(connection, dataset_id, source_id, first_id, packed)
+    return ids
 
 
 def _without_empty(columns: Columns) -> Columns:

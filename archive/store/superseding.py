@@ -1,63 +1,20 @@
-"""Marking what a new file replaces. Nothing is deleted."""
+"""Marking the soundings that a new file brings again. Nothing is deleted."""
 
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, select, update
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, bindparam, select, update
 
-from archive.model import Array, Batch
+from archive.model import Array, Batch, Columns
 from archive.store import schema
 from archive.times import SECOND, to_datetime
 
 _block, _cloud = schema.block.c, schema.cloud_index.c
-_profile, _sounding, _source = schema.profile.c, schema.sounding.c, schema.source.c
-
-
-def supersede_corrected_files(connection: Connection, source_id: int) -> tuple[int, list[str]]:
-    """Withdraw, whole, the earlier versions of a file. Returns a profile count and notes."""
-    new = connection.execute(select(schema.source).where(_source.source_id == source_id)).one()
-    plain_path = new.path.removesuffix(".gz")
-    earlier = select(schema.source).where(
-        _source.dataset_id == new.dataset_id,
-        _source.path.in_([plain_path, plain_path + ".gz"]),
-        _source.outcome == "stored",
-        _source.superseded_by.is_(None),
-        _source.source_id != source_id,
-    )
-    versions = connection.execute(earlier).all()
-    corrected = [old for old in versions if _is_correction(old, new)]
-    if versions and not corrected:
-        return 0, [
-            "an earlier file at this path covers other times, so this one is taken as new data "
-            "and not as its correction"
-        ]
-    count = 0
-    for old in corrected:
-        in_source = _sounding.source_id == old.source_id
-        ids = [row.profile_id for row in _current_profiles(connection, in_source)]
-        _mark_profiles(connection, ids, source_id)
-        count += len(ids)
-        connection.execute(
-            update(schema.cloud_index)
-            .where(_cloud.sounding_id.in_(select(_sounding.sounding_id).where(in_source)))
-            .where(_cloud.superseded_by.is_(None))
-            .values(superseded_by=source_id)
-        )
-        connection.execute(
-            update(schema.source)
-            .where(_source.source_id == old.source_id)
-            .values(superseded_by=source_id)
-        )
-    return count, ["replaces the earlier version of this file, whole"] if corrected else []
-
-
-def _is_correction(old: Row[Any], new: Row[Any]) -> bool:
-    """A name such as latest.csv is reused for new data; then both ends of its span move on."""
-    later = new.start_time > old.start_time and new.end_time > old.end_time
-    earlier = new.start_time < old.start_time and new.end_time < old.end_time
-    return not (later or earlier) or new.values_sha256 == old.values_sha256
+_profile, _sounding = schema.profile.c, schema.sounding.c
+_SAME_LAUNCH = 300 * SECOND
 
 
 def supersede_repeated_soundings(
@@ -75,10 +32,10 @@ def supersede_repeated_soundings(
     }
     ids = [
         row.profile_id
-        for row in _current_profiles(connection, nearby)
+        for row in current_profiles(connection, nearby)
         if (row.event_key, row.variable) in brought
     ]
-    _mark_profiles(connection, ids, source_id)
+    mark_profiles(connection, ids, source_id)
     if clouds := batch.cloud_indices:
         scans = set(zip(keys[clouds["sounding"]].tolist(), clouds["band"], strict=True))
         connection.execute(
@@ -91,7 +48,31 @@ def supersede_repeated_soundings(
     return len(ids)
 
 
-def _current_profiles(connection: Connection, where: ColumnElement[bool]) -> Sequence[Any]:
+def supersede_within_file(connection: Connection, source_id: int, ids: Array, keys: Array) -> int:
+    """Of the new profiles of one variable that are the same sounding, the last stands."""
+    last = len(keys) - 1 - np.unique(keys[::-1], return_index=True)[1]
+    earlier = np.delete(ids, last).tolist()
+    mark_profiles(connection, earlier, source_id)
+    return len(earlier)
+
+
+def note_close_launches(connection: Connection, dataset_id: int, soundings: Columns) -> list[str]:
+    """A flight reissued with its launch time corrected looks like a second flight."""
+    notes = []
+    for time, station_id in zip(soundings["time"], soundings.get("station_id", ()), strict=False):
+        close = (_sounding.dataset_id == dataset_id) & _sounding.time.between(
+            to_datetime(time - _SAME_LAUNCH), to_datetime(time + _SAME_LAUNCH)
+        )
+        other = (_sounding.station_id == station_id) & (_sounding.time != to_datetime(time))
+        if station_id and (found := current_profiles(connection, close & other)):
+            notes.append(
+                f"profile {found[0].profile_id} was launched here within five minutes of this "
+                "flight; if they are one flight, it now counts twice"
+            )
+    return notes
+
+
+def current_profiles(connection: Connection, where: ColumnElement[bool]) -> Sequence[Any]:
     return connection.execute(
         select(_profile.profile_id, _profile.variable, _sounding.event_key)
         .join_from(schema.sounding, schema.profile)
@@ -99,7 +80,8 @@ def _current_profiles(connection: Connection, where: ColumnElement[bool]) -> Seq
     ).all()
 
 
-def _mark_profiles(connection: Connection, ids: list[int], source_id: int) -> None:
+def mark_profiles(connection: Connection, ids: list[int], source_id: int | None) -> None:
+    """Supersede current profiles or, with no source, make superseded ones current again."""
     if not ids:
         return
     connection.execute(
@@ -119,5 +101,5 @@ def _mark_profiles(connection: Connection, ids: list[int], source_id: int) -> No
         update(schema.block)
         .where(_block.first_profile_id == bindparam("start"))
         .values(superseded_count=_block.superseded_count + bindparam("added")),
-        [{"start": start, "added": added} for start, added in per_block.items()],
+        [{"start": start, "added": n if source_id else -n} for start, n in per_block.items()],
     )

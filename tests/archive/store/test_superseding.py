@@ -90,3 +90,34 @@ def test_a_bad_correction_leaves_the_stored_version(archive):
     archive.ingest(long_csv("a.csv", on_day(1, 1)), "a")
     archive.ingest(long_csv("a.csv", on_day(1, "oops")), "a")
     assert current(archive) == [1]
+
+
+def test_what_a_withdrawn_file_had_superseded_comes_back(archive):
+    archive.ingest(long_csv("jan.csv", on_day(1, 1, cloud_index=5), on_day(2, 2)), "a")
+    archive.ingest(
+        long_csv("feb.csv", on_day(1, 7, cloud_index=6), on_day(2, 8), on_day(9, 9)), "a"
+    )
+    archive.ingest(long_csv("feb.csv", on_day(2, 3), on_day(9, 9)), "a")
+    assert current(archive) == [1, 3, 9]
+    assert set(archive.sql("SELECT cloud_index FROM levels WHERE value = 1")["cloud_index"]) == {5}
+
+
+def test_a_name_that_is_reused_for_another_station_loses_nothing(archive):
+    for value, station in ((1, "Lauder"), (2, "Boulder")):
+        archive.ingest(long_csv("latest.csv", on_day(1, value, station=station)), "a")
+    assert current(archive) == [1, 2]
+
+
+def test_a_sounding_that_occurs_twice_in_a_file_counts_once(archive):
+    ozone = {files.O3: ([[1, 1], [2, 2], [4, 4]], "ppmv")}
+    [notes] = archive.ingest(files.harp("a.nc", days=[0, 0, 1], **ozone), "a")["notes"]
+    assert current(archive) == [2, 4]
+    assert "occur again" in notes[0]
+
+
+def test_launches_seconds_apart_are_pointed_out(archive):
+    archive.ingest(files.woudc("a.csv"), "a")
+    [notes] = archive.ingest(files.woudc("b.csv", stamp="+00:00:00,2020-01-01,12:00:20"), "a")[
+        "notes"
+    ]
+    assert "counts twice" in notes[0]
