@@ -57,6 +57,15 @@ class Account:
         if simulated := dict.fromkeys(scan.dataset for scan in scans if scan.simulated):
             self.cautions.append(f"SIMULATED data: {', '.join(simulated)}.")
 
+    def end(self) -> None:
+        """Call once the values have been read."""
+        self.cautions += dict.fromkeys(
+            f"{scan.marked_values:,} values of {scan.dataset} are used although their producer "
+            'flagged them in a way unknown to limbase; the rule without = ["marked"] drops them.'
+            for scan in self.scans
+            if scan.marked_values
+        )
+
     def nothing(self, why: str) -> None:
         self.summary, self.is_empty = why, True
 
@@ -114,6 +123,7 @@ class Account:
         source_ids: set[int],
         write: Callable[[Provenance], int],
     ) -> None:
+        self.end()
         if not self.request.store or self.is_empty:
             return
         provenance = Provenance(

@@ -7,7 +7,7 @@ import numpy as np
 from archive.jobs.analysis import Account, Request, why_no_profiles
 from archive.model import Columns, no_rows
 from archive.query.bias import Smoothing, compare
-from archive.query.collocation import PAIR_COLUMNS, Window, collocate, nearest_miss
+from archive.query.collocation import PAIR_COLUMNS, Window, collocate, earlier_first, nearest_miss
 from archive.query.levels import Vertical
 from archive.query.scan import Scan
 from archive.query.selection import Selection
@@ -94,6 +94,8 @@ def _match(connection: Connection, a: str, b: str, window: Window, account: Acco
         return {}
     limits = f"within {window.distance_km:g} km and {window.time_h:g} h"
     pairs = collocate(found_a.per_profile, found_b.per_profile, window) if found_b else {}
+    if pairs and a == b and window.nearest == "none":
+        pairs = earlier_first(pairs)
     if count := len(pairs.get("profile_a", ())):
         account.summary = f"{count:,} pairs of {scan_a.variable}, {a} and {b}, {limits}."
         return pairs

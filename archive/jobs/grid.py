@@ -41,7 +41,7 @@ def run_grid(
         with database.reading() as connection:
             scan = Scan(connection, dataset, request.variable, request.selection, request.screen)
             account.begin(scan)
-            require_interpolable(scan.variable)
+            require_interpolable(scan.variable, scan.units)
             levels = np.array(vertical.levels_hpa or ())
             if not len(levels) and next(scan.pressures(), None):
                 levels, note = natural_levels(dataset, scan.pressures())

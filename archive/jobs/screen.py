@@ -14,6 +14,7 @@ def count_screening(location: Location, dataset: str, request: Request) -> tuple
         scan = Scan(connection, dataset, request.variable, request.selection, request.screen)
         account.begin(scan)
         negative = sum(np.count_nonzero(chunk.per_level["value"] < 0) for chunk in scan.chunks([]))
+    account.end()
     removed = scan.tally.removed
     profiles = np.array([0, *(each.profiles for each in removed.values())])
     values = np.array([0, *(each.values for each in removed.values())])

@@ -66,7 +66,7 @@ def compare(
     scan_a: Scan, scan_b: Scan, pairs: Columns, vertical: Vertical, smoothing: Smoothing
 ) -> tuple[Columns, list[str]]:
     """The bias table, and what the user should know in reading it."""
-    require_interpolable(scan_a.variable)
+    require_interpolable(scan_a.variable, scan_a.units)
     a, b = _Side(scan_a, pairs["profile_a"]), _Side(scan_b, pairs["profile_b"])
     cautions: list[str] = []
     if vertical.levels_hpa:
@@ -92,6 +92,11 @@ def compare(
         values_a = on_levels(a, chunks)
         values_b = _gather(len(a.rows), len(levels), _smoothed_pairs(a, b, smoother))
         rows_b = np.arange(len(a.rows))
+        if a.spacing > _MUCH_FINER * b.spacing:
+            cautions.append(
+                f"{scan_b.dataset} is much finer than {scan_a.dataset}, and is read at A's levels "
+                "before the kernel is applied: structure between them is sampled, not averaged."
+            )
     else:
         values_a, values_b, rows_b = on_levels(a, a.read()), on_levels(b, b.read()), b.rows
         cautions += _unsmoothed_cautions(a, b)

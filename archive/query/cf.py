@@ -14,7 +14,6 @@ from archive.version import VERSION
 _DIMENSIONS = ("time", "pressure_hpa", "latitude", "longitude")
 _STANDARD_NAMES = {
     "O3": "mole_fraction_of_ozone_in_air",
-    "H2O": "mole_fraction_of_water_vapor_in_air",
     "temperature": "air_temperature",
     "relative_humidity": "relative_humidity",
 }

@@ -62,6 +62,12 @@ def collocate(a: Columns, b: Columns, window: Window) -> Columns:
     return _without_mirrors(pairs)
 
 
+def earlier_first(pairs: Columns) -> Columns:
+    """Within one dataset, a pair belongs to the selection that holds its earlier profile."""
+    lag = pairs["time_diff_h"]
+    return take_rows(pairs, (lag < 0) | ((lag == 0) & (pairs["profile_a"] < pairs["profile_b"])))
+
+
 def nearest_miss(a: Columns, b: Columns, window: Window) -> tuple[int, int, float, float] | None:
     """The pair that the least widening of both limits would admit: its rows, km and hours."""
     order = np.argsort(b["time"], kind="stable")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from archive.errors import LimbaseError
+from archive.flags import Flag
 from archive.model import ERROR_COLUMNS, Array, Origin, Profiles, concatenate
 from archive.query.selection import Selection
 from archive.screening.rule_sets import Screen
@@ -42,7 +43,7 @@ class Scan:
         )
         self._chosen_stations = _named(self.stations, selection.stations)
         self.tally = Tally()
-        self.selected_profiles = self.selected_values = 0
+        self.selected_profiles = self.selected_values = self.marked_values = 0
         self.cautions: list[str] = []
         self.rules: dict[Origin, list[Rule]] = {}
         for origin in dict.fromkeys(block.origin for block in self._blocks):
@@ -118,7 +119,12 @@ class Scan:
             if len(profiles):
                 if tally and with_values:
                     profiles = tally.screen_levels(self._in_units(profiles), self.rules[origin])
+                    self._count_marked(profiles)
                 yield profiles
+
+    def _count_marked(self, profiles: Profiles) -> None:
+        marked = profiles.level_column("flags") & int(Flag.MARKED) != 0
+        self.marked_values += int(np.isfinite(profiles.per_level["value"][marked]).sum())
 
     def _selected(self, profiles: Profiles) -> Array:
         keep = self.selection.holds(profiles)

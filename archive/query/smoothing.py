@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from archive.model import Array, Columns, Profiles
-from archive.query.vertical import interpolate, ordered
+from archive.query.vertical import interpolate, interpolation_correlation, ordered
 from archive.store.database import Connection
 from archive.store.matrices import read_matrices
 
@@ -14,19 +14,27 @@ _KERNEL_ELEMENTS_AT_ONCE = 2_000_000
 
 
 def smooth(
-    kernels: Array, in_log: Array, apriori: Array, reference: Columns, min_coverage: float
+    kernels: Array,
+    in_log: Array,
+    apriori: Array,
+    reference: Columns,
+    min_coverage: float,
+    correlation: Array | None = None,
 ) -> tuple[Columns, Array]:
     """Smoothed value and errors, and each level's coverage. Arrays have one row a pair.
 
     Where the reference has no value the a priori stands in. Coverage is the share of a kernel
     row's absolute sum that lies on levels where it has one. With no a priori at all the result is
-    A x, and nothing can stand in: it then needs full coverage.
+    A x, and nothing can stand in: it then needs full coverage. `correlation` is that of the
+    reference's random errors between levels, and is needed if it has any.
     """
     value, in_log = reference["value"], in_log[:, None]
     no_apriori = np.isnan(apriori).all(axis=1, keepdims=True) & ~in_log
     apriori = np.where(no_apriori, 0, apriori)
     # A column that is missing throughout belongs to a level that was not retrieved.
-    kernels = np.where(np.isnan(kernels).all(axis=1, keepdims=True), 0, kernels)
+    missing = np.isnan(kernels)
+    unused = missing.all(axis=1, keepdims=True) & ~missing.all(axis=2, keepdims=True)
+    kernels = np.where(unused, 0, kernels)
     with np.errstate(all="ignore"):
         departure = np.where(in_log, np.log(value / apriori), value - apriori)
         known = np.isfinite(departure)
@@ -41,10 +49,11 @@ def smooth(
             error = np.where(known, np.where(in_log, reference[name] / value, reference[name]), 0)
             unstated = _apply(weight, np.isnan(error)) > 0
             error = np.nan_to_num(error)
-            # Random errors are taken as independent between levels, systematic ones as one shift.
             if name == "random_error":
-                spread = np.sqrt(_apply(kernels**2, error**2))
+                scaled = kernels * error[:, None, :]
+                spread = np.sqrt(np.abs((scaled @ correlation * scaled).sum(axis=2)))
             else:
+                # A systematic error is one shift of the whole profile.
                 spread = np.abs(_apply(kernels, error))
             result[name] = np.where(unstated, np.nan, np.where(in_log, spread * smoothed, spread))
     return result, coverage
@@ -86,12 +95,15 @@ class Smoother:
 
         ids = own.per_profile["kernel_id"].astype(int).tolist()
         kernels = read_matrices(self.connection, sorted(set(ids)))
+        sampling = references, square("pressure_hpa"), self.max_gap_km, rows
+        reference = interpolate(*sampling)
         smoothed, coverage = smooth(
             np.stack([kernels[each].values for each in ids]),
             np.array([kernels[each].space == "log" for each in ids]),
             square("apriori"),
-            interpolate(references, square("pressure_hpa"), self.max_gap_km, rows),
+            reference,
             self.min_coverage,
+            interpolation_correlation(*sampling) if "random_error" in reference else None,
         )
         # Where A is screened out, its stand-in is too, so that both bridge the same holes.
         smoothed["value"][np.isnan(square("value"))] = np.nan

@@ -11,11 +11,15 @@ from archive.flags import Flag
 from archive.model import ERROR_COLUMNS, Array, Columns, Profiles, offsets_from, take_rows
 
 SAME_LEVEL = 1e-3
+# Rows that are absent leave no mark but a step far beyond the profile's usual one.
+_HOLE_IN_USUAL_STEPS = 10
+_LEVELS_FOR_A_USUAL_STEP = 30
 _INTERPOLATED = ("value", *ERROR_COLUMNS)
 
 
-def require_interpolable(variable: str) -> None:
-    if variable.casefold().endswith(("direction", "azimuth_angle")):
+def require_interpolable(variable: str, units: str) -> None:
+    in_degrees = units.casefold() in ("deg", "degree", "degrees", "°")
+    if in_degrees or variable.casefold().endswith(("direction", "azimuth_angle")):
         raise LimbaseError(f"{variable} is an angle, whose plain mean would be wrong; use `sql`.")
 
 
@@ -78,14 +82,7 @@ def interpolate(
     if not profiles.level_count:
         return {name: np.full((len(rows), targets.shape[-1]), np.nan) for name in names}
     value = profiles.per_level["value"]
-    below, above, weight = _brackets(
-        profiles.offsets,
-        profiles.per_level["pressure_hpa"],
-        np.isfinite(value),
-        rows,
-        np.array(targets, float, order="C", ndmin=2),
-        max_gap,
-    )
+    below, above, weight = _locate(profiles, targets, max_gap, rows)
     result = {}
     for name in names:
         low, high = profiles.per_level[name][below], profiles.per_level[name][above]
@@ -96,6 +93,36 @@ def interpolate(
         use = in_log[:, None] & (low > 0) & (high > 0) & np.isfinite(weight)
         result["value"][use] = low[use] * (high[use] / low[use]) ** weight[use]
     return result
+
+
+def interpolation_correlation(
+    profiles: Profiles, targets: Array, max_gap_km: float, rows: Array
+) -> Array:
+    """How independent errors correlate between targets that draw on the same stored levels."""
+    below, above, weight = _locate(profiles, targets, max_gap_km / SCALE_HEIGHT_KM, rows)
+    shares = np.nan_to_num(np.array([1 - weight, weight]) / np.hypot(1 - weight, weight))
+    ends = list(zip((below, above), shares, strict=True))
+    return np.sum(
+        [
+            (one[:, :, None] == other[:, None, :]) * share[:, :, None] * other_share[:, None, :]
+            for one, share in ends
+            for other, other_share in ends
+        ],
+        axis=0,
+    )
+
+
+def _locate(
+    profiles: Profiles, targets: Array, max_gap: float, rows: Array
+) -> tuple[Array, Array, Array]:
+    return _brackets(
+        profiles.offsets,
+        profiles.per_level["pressure_hpa"],
+        np.isfinite(profiles.per_level["value"]),
+        rows,
+        np.array(targets, float, order="C", ndmin=2),
+        max_gap,
+    )
 
 
 def _stored_levels(profiles: Profiles, targets: Array, max_gap: float) -> Array | None:
@@ -119,6 +146,7 @@ def _brackets(
     weights = np.full(shape, np.nan)
     for row in range(len(rows)):
         start, end = offsets[rows[row]], offsets[rows[row] + 1]
+        longest_step = np.nan if end - start >= _LEVELS_FOR_A_USUAL_STEP else np.inf
         for column in range(shape[1]):
             target = targets[min(row, len(targets) - 1), column]
             above, stop = start, end
@@ -142,7 +170,10 @@ def _brackets(
                 weights[row, column] = 0.0
             elif below >= start and above < end:
                 span = np.log(pressure[below] / pressure[above])
-                if above == below + 1 or span < max_gap:
+                if span >= max_gap and np.isnan(longest_step):
+                    usual = np.median(pressure[start : end - 1] / pressure[start + 1 : end])
+                    longest_step = _HOLE_IN_USUAL_STEPS * np.log(usual)
+                if span < max_gap or (above == below + 1 and span < longest_step):
                     belows[row, column], aboves[row, column] = below, above
                     weights[row, column] = np.log(pressure[below] / target) / span
     return belows, aboves, weights

@@ -28,12 +28,13 @@ class Screen:
     name: str
     rules: tuple[Rule, ...]
     with_default: bool  # whether each file's own preset comes before `rules`
+    caution: str | None = None
 
     def rules_for(
         self, dataset: str, variable: str, origin: Origin
     ) -> tuple[list[Rule], str | None]:
         """The rules for one kind of file, and what the user should know about them."""
-        rules, caution = self.rules, None
+        rules, caution = self.rules, self.caution
         if self.with_default:
             preset, caution = _default_preset(variable, origin)
             rules = _preset(preset).rules + rules
@@ -92,7 +93,13 @@ def _read(path: Path, name: str) -> Screen:
     if file.extends not in (None, "default", "none", *preset_names()):
         raise UsageError(f"{path}: `extends` is default or one of {', '.join(preset_names())}")
     base = load_screen(file.extends or "none")
-    return Screen(name, base.rules + file.rules, base.with_default)
+    caution = None
+    if file.extends is None and path.parent != _PRESETS:
+        caution = (
+            f'{name} takes the place of the default screening; extends = "default" in it would '
+            'keep that, and extends = "none" ends this note'
+        )
+    return Screen(name, base.rules + file.rules, base.with_default, caution)
 
 
 def _first_problem(error: ValidationError) -> str:

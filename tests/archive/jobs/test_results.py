@@ -12,7 +12,7 @@ WINDOW = {"variable": "O3", "distance": "100km", "time": "90min"}
 
 @pytest.fixture(autouse=True)
 def two_datasets(archive):
-    archive.ingest(long_csv("a.csv", profile([3, 5]), profile([4, -999], latitude=0.1)), "a")
+    archive.ingest(long_csv("a.csv", profile([3, 5]), profile([4, -70], latitude=0.1)), "a")
     archive.ingest(long_csv("near.csv", profile([1, 2])), "b")
     archive.ingest(long_csv("far.csv", profile([1, 2], latitude=50)), "b")
 

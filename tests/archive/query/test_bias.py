@@ -15,7 +15,12 @@ KERNEL = np.array([[0.8, 0.2], [0, 0.5]])
 def smoothed(kernel, apriori, value, in_log=False, **errors):
     reference = {name: np.array([row], float) for name, row in ({"value": value} | errors).items()}
     result, coverage = smooth(
-        np.array([kernel]), np.array([in_log]), np.array([apriori]), reference, 0.8
+        np.array([kernel]),
+        np.array([in_log]),
+        np.array([apriori]),
+        reference,
+        0.8,
+        np.eye(len(value)),
     )
     return {name: rows[0] for name, rows in result.items()} | {"coverage": coverage[0]}
 
@@ -139,3 +144,24 @@ def test_it_says_when_smoothing_was_called_for(archive):
         archive.bias("c", "b", **WINDOW)
     with pytest.raises(LimbaseError, match="c have no averaging kernels"):
         archive.bias("c", "a", smoothing="kernel", **WINDOW)
+
+
+def test_one_coarse_level_does_not_average_down_by_being_sampled_often(archive):
+    levels = np.geomspace(100, 99, 4)
+    variables = {
+        O3: ([np.ones(4)], "ppmv"),
+        f"{O3}_uncertainty": ([np.zeros(4)], "ppmv"),
+        f"{O3}_avk": ([np.full((4, 4), 0.25)], ""),
+    }
+    archive.ingest(files.harp("a.nc", levels, **variables), "a")
+    reference(archive, [1, 1], [1000, 10], random_error=2)
+    table = archive.bias("a", "b", smoothing="kernel", **WINDOW)
+    assert table["combined_random"].tolist() == pytest.approx([2] * 4, rel=1e-4)
+
+
+def test_a_kernel_row_that_leans_on_a_level_with_no_pressure_gives_no_value(archive):
+    kernel = [[0.75, 0.25, 0], [0.25, 0.5, 0.25], [0, 0.25, 0.75]]
+    retrieval(archive, kernel, [1, 1, 1], [100, 10, np.nan])
+    reference(archive, [3, 3])
+    table = archive.bias("a", "b", smoothing="kernel", **WINDOW)
+    assert table[["pressure_hpa", "mean_b"]].to_numpy().tolist() == [[100, 3]]

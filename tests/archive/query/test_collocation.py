@@ -132,3 +132,10 @@ def test_a_station_selects_the_side_that_has_it(archive):
     assert archive.collocate("a", "b", station="yy", **WINDOW)["profile_b"].tolist() == [3]
     with pytest.raises(LimbaseError, match="Did you mean 'Yy'"):
         archive.collocate("a", "b", station="Yyy", **WINDOW)
+
+
+def test_a_pair_within_one_dataset_belongs_to_one_period(archive):
+    times = ["2020-01-31 23:00", "2020-02-01 00:00", "2020-02-01 02:00"]
+    archive.ingest(long_csv("a.csv", *(profile([1, 2], time=time) for time in times)), "a")
+    assert len(archive.collocate("a", "a", end="2020-01-31", **WINDOW)) == 2
+    assert len(archive.collocate("a", "a", start="2020-02-01", **WINDOW)) == 1

@@ -106,3 +106,9 @@ def test_default_levels_are_the_shared_ones_or_the_mean_grid(rows, levels, noted
     found, note = natural_levels("a", [profiles(rows)])
     assert found.tolist() == levels
     assert bool(note) == noted
+
+
+def test_absent_rows_of_a_fine_profile_are_a_hole():
+    pressure = np.geomspace(1000, 10, 500)
+    pressure = list(pressure[(pressure > 200) | (pressure < 20)])
+    assert np.isnan(at([500, 100, 15], pressure, pressure)).tolist() == [False, True, False]

@@ -84,9 +84,10 @@ def test_a_users_rules(archive, rule, expected):
 
 
 def test_a_users_rules_can_extend_the_default(archive):
-    archive.ingest(long_csv("a.csv", profile([-999, 2, 9], [100, 10, 1])), "a")
+    archive.ingest(long_csv("a.csv", profile([-70, 2, 9], [100, 10, 1])), "a")
     path = rule_file('field = "value"\nbelow = 5')
-    assert kept(archive, screen=path) == [1, 1, 0]
+    with pytest.warns(match="takes the place of the default"):
+        assert kept(archive, screen=path) == [1, 1, 0]
     path.write_text(f'extends = "default"\n{path.read_text()}', encoding="utf-16")
     assert kept(archive, screen=path) == [0, 1, 0]
 
@@ -105,3 +106,11 @@ def test_a_users_rules_can_extend_the_default(archive):
 def test_a_wrong_rule_is_named(archive, rule, message):
     with pytest.raises(LimbaseError, match=f"rules.toml: .*{message}"):
         archive.screen("a", variable="O3", screen=rule_file(rule))
+
+
+def test_using_values_that_the_producer_flagged_is_said(archive):
+    variables = {files.O3: ([[1, 2]], "ppmv"), f"{files.O3}_validity": ([[0, 3]], "")}
+    archive.ingest(files.harp("a.nc", **variables), "a")
+    with pytest.warns(match="1 values of a are used although"):
+        assert kept(archive) == [1, 1]
+    assert kept(archive, screen=rule_file('field = "flags"\nwithout = ["marked"]')) == [1, 0]
