@@ -56,7 +56,7 @@ class SQLite:
     def prepare_new(self) -> None:
         deadline = time.monotonic() + BUSY_TIMEOUT_S
         with closing(self._connect("rwc")) as connection:
-            # Large pages halve the time to read packed blocks.
+            # A packed block then spans fewer pages.
             connection.execute("PRAGMA page_size = 16384")
             while True:
                 try:

@@ -1,0 +1,60 @@
+"""SIMULATED daily files in HARP's format, which limbase and HARP both read."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from archive.model import Array
+
+LEVELS_HPA = 1000 * 10 ** (-np.arange(55) / 9)
+_FIRST_DAY = 7305  # 2020, in HARP's days since 2000
+
+# For one day: times in days, latitudes and longitudes.
+Track = Callable[[int], tuple[Array, Array, Array]]
+
+
+def orbit(per_day: int, period_s: float, inclination_deg: float) -> Track:
+    def track(day: int) -> tuple[Array, Array, Array]:
+        days = day + (np.arange(per_day) + 0.37) / per_day
+        phase, tilt = 2 * np.pi * days * 86400 / period_s, np.radians(inclination_deg)
+        along = np.degrees(np.arctan2(np.cos(tilt) * np.sin(phase), np.cos(phase)))
+        latitude = np.degrees(np.arcsin(np.sin(tilt) * np.sin(phase)))
+        return days, latitude, (along - 360 * days) % 360 - 180
+
+    return track
+
+
+def stations(count: int) -> Track:
+    latitude, longitude = np.random.default_rng(1).uniform([-80, -180], [80, 180], (count, 2)).T
+    launches = np.repeat([0.01, 0.51], count)
+    return lambda day: (day + launches, np.tile(latitude, 2), np.tile(longitude, 2))
+
+
+def write_days(folder: Path, track: Track, days: int) -> int:
+    """Returns the number of profiles."""
+    folder.mkdir()
+    random = np.random.default_rng(0)
+    for day in range(days):
+        time, latitude, longitude = track(day)
+        shape = (len(time), len(LEVELS_HPA))
+        ozone = "O3_volume_mixing_ratio"
+        variables = {
+            "datetime": ("time", "days since 2000-01-01", _FIRST_DAY + time),
+            "latitude": ("time", "degree_north", latitude),
+            "longitude": ("time", "degree_east", longitude),
+            "pressure": ("vertical", "hPa", LEVELS_HPA),
+            ozone: ("time vertical", "ppmv", random.normal(4, 1, shape).astype("f4")),
+            f"{ozone}_uncertainty": ("time vertical", "ppmv", random.random(shape, "f4")),
+        }
+        with netCDF4.Dataset(folder / f"{day:04}.nc", "w", format="NETCDF3_CLASSIC") as file:
+            file.setncatts({"Conventions": "HARP-1.0", "data_origin": "simulated"})
+            file.datetime_start, file.datetime_stop = _FIRST_DAY + time[[0, -1]]
+            file.createDimension("time", shape[0])
+            file.createDimension("vertical", shape[1])
+            for name, (axes, units, values) in variables.items():
+                variable = file.createVariable(name, values.dtype, axes.split())
+                variable.units = units
+                variable[:] = values
+    return days * shape[0]
