@@ -1,0 +1,71 @@
+"""The manual's examples run, and what it lists is what there is."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from archive import Archive
+from archive.flags import Flag
+from archive.jobs import demo_files
+from tests import files
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def examples(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def demo(new_db, tmp_path_factory):
+    """A few days of the demo's data."""
+    limb, sondes = demo_files.write_files(tmp_path_factory.mktemp("demo"))
+    db = new_db()
+    for name, folder in (("limb", limb), ("sondes", sondes)):
+        Archive(db).ingest(folder.glob("*2020010[1-4].*"), name)
+    Archive(db).bias("limb", "sondes", variable="O3", distance="800km", time="12h")
+    return db
+
+
+def test_sql_examples(demo):
+    queries = examples("schema", "sql")
+    assert len(queries) >= 5
+    for query in queries:
+        assert len(Archive(demo).sql(query)), query
+
+
+def test_the_views_are_as_listed(demo):
+    views = re.findall(r"\| `(\w+)` \| `(\w+, .*)` \|", page("schema"))
+    assert len(views) == 5
+    for view, columns in views:
+        assert list(Archive(demo).sql(f"SELECT * FROM {view} LIMIT 0")) == columns.split(", ")
+
+
+def test_the_flags_are_as_listed():
+    listed = re.findall(r"\| (\d+) \| `(\w+)` \|", page("schema"))
+    assert listed == [(str(flag.value), flag.name.lower()) for flag in Flag]
+
+
+def test_the_python_example(demo):
+    [code] = examples("commands", "python")
+    names = {}
+    exec(code.replace("limbase-demo/limbase.db", demo), names)
+    assert len(names["table"]) and names["zonal"].count()
+
+
+def test_the_screening_example(demo):
+    [rules] = examples("screening", "toml")
+    table = Archive(demo).screen("limb", variable="O3", screen=files.write("rules.toml", rules))
+    assert {"flags", "good fit", "outliers"} <= set(table["rule"])
+
+
+def test_the_csv_examples():
+    long, wide = (files.read(files.write("a.csv", text)) for text in examples("formats", "csv"))
+    assert long.soundings["time"] == wide.soundings["time"]
+    for batch in (long, wide):
+        assert files.variable(batch, "O3").per_level["value"].tolist() == [1.5, 5.2]
