@@ -1,0 +1,1 @@
+"""Instruments: their settings, and the forward models that these describe."""
