@@ -1,0 +1,72 @@
+"""From a monochromatic spectrum to a spectrometer's channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import erf
+
+from retrieval.base import Array
+from retrieval.radiative.lines import Lines
+
+Shape = Literal["rectangular", "gaussian"] | Sequence[tuple[float, float]]
+_STEP_BY_DISTANCE = 0.12
+_STEP_BY_DOPPLER = 0.25
+_LEAST_STEPS = 24
+
+
+@dataclass(frozen=True)
+class Channels:
+    """`width` is at half maximum. A tabled shape is (offset in widths, response) pairs."""
+
+    centre: Array
+    width: Array
+    shape: Shape = "rectangular"
+
+    def steps(self) -> tuple[Array, Array]:
+        """The response as a staircase: edges in widths, and the share of each step."""
+        if self.shape == "rectangular":
+            return np.array([-0.5, 0.5]), np.ones(1)
+        if self.shape == "gaussian":
+            edges = np.linspace(-1.6, 1.6, 25)
+            shares = np.diff(erf(2 * np.sqrt(np.log(2)) * edges))
+        else:
+            offset, response = np.array(self.shape, float).T
+            edges = np.union1d(offset, np.linspace(offset[0], offset[-1], 25))
+            shares = np.diff(edges) * np.interp((edges[1:] + edges[:-1]) / 2, offset, response)
+        return edges, shares / shares.sum()
+
+    def span(self) -> tuple[float, float]:
+        edges, _ = self.steps()
+        low, high = (self.centre + edge * self.width for edge in edges[[0, -1]])
+        return low.min(), high.max()
+
+    def average(self, frequency: Array, spectra: Array, shift: float = 0.0) -> tuple[Array, Array]:
+        """The mean in each channel of a spline through the columns of `spectra`.
+
+        Channels lie `shift` above their stated centres. The second result is the derivative by
+        that shift, for the first column.
+        """
+        # About the band's middle, since differences of the integral must keep their digits.
+        middle = frequency[len(frequency) // 2]
+        spline = CubicSpline(frequency - middle, spectra)
+        edges, shares = self.steps()
+        ends = self.centre - middle + shift + edges[:, None] * self.width
+        at_edges = -np.diff(shares / np.diff(edges), prepend=0, append=0)
+        integral = spline.antiderivative()
+        mean = sum(weight * integral(end) for weight, end in zip(at_edges, ends, strict=True))
+        first = spline.construct_fast(np.ascontiguousarray(spline.c[..., 0]), spline.x)
+        return mean / self.width[:, None], at_edges @ first(ends) / self.width
+
+
+def frequency_grid(low: float, high: float, lines: Sequence[Lines]) -> Array:
+    """Frequencies close enough for a spline: fine across Doppler cores, sparse in the wings."""
+    centres = np.concatenate([each.frequency for each in lines])
+    finest = _STEP_BY_DOPPLER * np.concatenate([each.doppler_width(150) for each in lines])
+    grid = [low]
+    while grid[-1] < high:
+        steps = np.maximum(finest, _STEP_BY_DISTANCE * np.abs(centres - grid[-1]))
+        grid.append(grid[-1] + min(steps.min(), (high - low) / _LEAST_STEPS))
+    return np.array(grid)
