@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 import pandas as pd
@@ -13,8 +14,9 @@ from archive.errors import LimbaseError, LimbaseWarning
 from archive.formats.content import TextOptions
 from archive.jobs.analysis import Account, Request
 from archive.jobs.comparison import run_comparison
+from archive.jobs.file_run import FileOutcome
 from archive.jobs.grid import run_grid
-from archive.jobs.ingest import FileOutcome, ingest
+from archive.jobs.ingest import ingest
 from archive.jobs.screen import count_screening
 from archive.model import Columns
 from archive.query.bias import Smoothing
@@ -66,13 +68,33 @@ class Archive:
         report = ingest(
             self._db, paths, dataset, reader, TextOptions(encoding, date_order, decimal)
         )
-        for file in report.files:
-            for message in [file.error] if file.error else file.notes:
-                warnings.warn(f"{file.path}: {message}", LimbaseWarning, stacklevel=2)
-        names = [each.name for each in fields(FileOutcome)]
-        frame = pd.DataFrame([asdict(file) for file in report.files], columns=names)
-        frame.attrs["run_id"] = report.run_id
-        return frame
+        return _outcomes(report.outcomes, run_id=report.run_id)
+
+    def retrieve(
+        self,
+        settings: _Path,
+        spectra: _Path | Iterable[_Path],
+        dataset: str,
+        *,
+        temporal_kernels: _Path | None = None,
+    ) -> pd.DataFrame:
+        """One row a file, as from `ingest`. `attrs` counts flagged profiles and unused spectra."""
+        from archive.jobs.radiometer_setup import load_setup
+        from archive.jobs.retrieve import retrieve
+
+        paths = [spectra] if isinstance(spectra, str | os.PathLike) else spectra
+        setup, kernels = load_setup(settings), Path(temporal_kernels) if temporal_kernels else None
+        for note in setup.notes:
+            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        report = retrieve(self._db, setup, paths, dataset, temporal_kernels=kernels)
+        return _outcomes(report.files, run_id=report.run_id, **report.counts)
+
+    def simulate(self, settings: _Path, folder: _Path) -> tuple[Path, Path]:
+        """The files of the simulated spectra and of their truth."""
+        from archive.jobs.radiometer_setup import load_setup
+        from archive.jobs.simulate import run_simulation
+
+        return run_simulation(self._db, load_setup(settings), Path(folder))
 
     def datasets(self) -> pd.DataFrame:
         with Database(self._db) as database, database.reading() as connection:
@@ -166,6 +188,16 @@ class Archive:
             name: int(about[name]) for name in ("run_id", "simulated") if about[name] is not None
         }
         return result.to_xarray().assign_attrs(plain)
+
+
+def _outcomes(files: list[FileOutcome], **attributes: int) -> pd.DataFrame:
+    for file in files:
+        for message in [file.error] if file.error else file.notes:
+            warnings.warn(f"{file.path}: {message}", LimbaseWarning, stacklevel=3)
+    names = [each.name for each in fields(FileOutcome)]
+    frame = pd.DataFrame([asdict(file) for file in files], columns=names)
+    frame.attrs.update(attributes.items())
+    return frame
 
 
 def _from_rows(rows: Rows) -> pd.DataFrame:

@@ -15,7 +15,10 @@ Array = NDArray[Any]
 Columns = dict[str, Array]
 
 ERROR_COLUMNS = ("random_error", "systematic_error")
-_OBJECT_COLUMNS = {"station", "station_id", "attributes", "kernel", "covariance"}
+MATRIX_COLUMNS = ("kernel", "instant_kernel", "covariance")
+# A column whose name starts with this is stored as rows of the table `diagnostic`.
+DIAGNOSTIC = "diagnostic:"
+_OBJECT_COLUMNS = {"station", "station_id", "attributes", *MATRIX_COLUMNS}
 
 
 def column_or_missing(columns: Columns, name: str, length: int) -> Array:
@@ -51,8 +54,8 @@ class Profiles:
     """Profiles of one variable. Profile i owns the levels offsets[i]:offsets[i + 1].
 
     Column names are those of the `profile` and `level` tables. On the way into the store,
-    `per_profile` also has `sounding` (a row of the batch's soundings) and may have `kernel` and
-    `covariance` (Matrix objects). On the way out it has the sounding's own columns instead.
+    `per_profile` also has `sounding` (a row of the batch's soundings) and may have Matrix
+    objects in MATRIX_COLUMNS. On the way out it has the sounding's own columns instead.
     """
 
     variable: str
@@ -81,6 +84,10 @@ class Profiles:
     def spread(self, per_profile: Array) -> Array:
         """Repeat one entry a profile for each of its levels."""
         return np.repeat(per_profile, self.counts)
+
+    def level_indices(self) -> Array:
+        """Each level's place in its profile."""
+        return np.arange(self.level_count) - self.spread(self.offsets[:-1])
 
     def count_levels(self, mask: Array) -> Array:
         """How many levels of each profile are set in `mask`."""
@@ -135,6 +142,19 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class Field:
+    """What one variable of a gridded analysis covers. It runs eastward from `west`."""
+
+    variable: str
+    units: str
+    times: Array
+    south: float
+    north: float
+    west: float
+    east: float
+
+
+@dataclass(frozen=True)
 class Batch:
     """All that one file holds, in stored units.
 
@@ -147,3 +167,5 @@ class Batch:
     cloud_indices: Columns = field(default_factory=dict)
     origin: Origin = Origin()
     notes: list[str] = field(default_factory=list)
+    fields: list[Field] = field(default_factory=list)
+    content: bytes | None = None  # a file of fields that is small enough to keep

@@ -39,7 +39,11 @@ _TABLES = {
         ("mpa", Conversion(1e-5)),
         ("nbar nb", Conversion(1e-6)),
     ),
-    "K": _spellings(("k kelvin degk", Conversion(1.0)), (_CELSIUS, Conversion(1.0, 273.15))),
+    "K": _spellings(
+        ("k kelvin degk", Conversion(1.0)),
+        ("mk", Conversion(1e-3)),
+        (_CELSIUS, Conversion(1.0, 273.15)),
+    ),
     "km": _spellings(("km", Conversion(1.0)), ("m gpm", Conversion(1e-3))),
     "s": _spellings(
         ("s sec second seconds", Conversion(1.0)),
@@ -52,6 +56,7 @@ _TABLES = {
         ("molec/cm3 molecules/cm3 moleccm-3 cm-3 1/cm3", Conversion(1.0)),
         ("molec/m3 molecules/m3 molecm-3 m-3 1/m3", Conversion(1e-6)),
     ),
+    "degree": _spellings(("degree degrees deg °", Conversion(1.0))),
     "kg/kg": _spellings(
         ("kg/kg kgkg-1 g/g", Conversion(1.0)),
         ("g/kg gkg-1", Conversion(1e-3)),

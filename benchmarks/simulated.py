@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 
+from archive.formats.netcdf import write_netcdf
 from archive.model import Array
 
 LEVELS_HPA = 1000 * 10 ** (-np.arange(55) / 9)
@@ -48,13 +48,7 @@ def write_days(folder: Path, track: Track, days: int) -> int:
             ozone: ("time vertical", "ppmv", random.normal(4, 1, shape).astype("f4")),
             f"{ozone}_uncertainty": ("time vertical", "ppmv", random.random(shape, "f4")),
         }
-        with netCDF4.Dataset(folder / f"{day:04}.nc", "w", format="NETCDF3_CLASSIC") as file:
-            file.setncatts({"Conventions": "HARP-1.0", "data_origin": "simulated"})
-            file.datetime_start, file.datetime_stop = _FIRST_DAY + time[[0, -1]]
-            file.createDimension("time", shape[0])
-            file.createDimension("vertical", shape[1])
-            for name, (axes, units, values) in variables.items():
-                variable = file.createVariable(name, values.dtype, axes.split())
-                variable.units = units
-                variable[:] = values
+        start, stop = _FIRST_DAY + time[[0, -1]]
+        about = {"data_origin": "simulated", "datetime_start": start, "datetime_stop": stop}
+        write_netcdf(folder / f"{day:04}.nc", about | {"Conventions": "HARP-1.0"}, variables)
     return days * shape[0]

@@ -145,7 +145,7 @@ def grid(
     from archive.query.cells import Cells
     from archive.query.levels import Vertical
 
-    check_destination(output, ".nc")
+    check_destination(output, [".nc", ".csv", ".json"])
     request = Request.parse(
         variable, screen, store, start=start, end=end, region=region, station=station
     )

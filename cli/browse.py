@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from archive.errors import LimbaseError
+from archive.errors import LimbaseError, UsageError
 from cli.options import Db, Format, Formatted, Output
 from cli.output import check_destination, emit, say
 
@@ -35,18 +35,33 @@ def runs(
     run_id: Annotated[
         int | None, typer.Argument(metavar="[RUN_ID]", help="Show this run's settings and files.")
     ] = None,
+    settings: Annotated[
+        bool,
+        typer.Option("--settings", help="Print a retrieval's settings, as a file that repeats it."),
+    ] = False,
     db: Db = None,
     form: Formatted = Format.table,
 ) -> None:
-    """List ingests and analyses, with what failed and why."""
+    """List ingests, retrievals and analyses, with what failed and why."""
     from archive.store import runs
     from archive.store.database import Database
 
+    if settings and run_id is None:
+        raise UsageError("--settings needs the id of a run.")
     with Database(db) as database, database.reading() as connection:
         if run_id is None:
             emit(runs.list_runs(connection), form)
             return
         about = runs.describe_run(connection, run_id)
+        if settings:
+            from archive.toml_files import as_toml
+
+            if about["kind"] != "retrieve":
+                raise LimbaseError(
+                    f"Run {run_id} is no retrieval; `limbase runs {run_id}` shows its options."
+                )
+            print(as_toml(about["settings"]["settings"]), end="")
+            return
         _describe(about | {"settings": json.dumps(about["settings"])}, form)
         emit(runs.list_sources(connection, run_id), form)
 
@@ -55,6 +70,10 @@ def show(
     profile_id: Annotated[int, typer.Argument(metavar="PROFILE_ID")],
     kernel: Annotated[
         bool, typer.Option("--kernel", help="Print its averaging kernel instead.")
+    ] = False,
+    instant_kernel: Annotated[
+        bool,
+        typer.Option("--instant-kernel", help="Print the part of it that lies at its own time."),
     ] = False,
     db: Db = None,
     form: Formatted = Format.table,
@@ -69,10 +88,11 @@ def show(
     with Database(db) as database, database.reading() as connection:
         about = catalogue.describe_profile(connection, profile_id)
         names, rows = catalogue.list_levels(connection, profile_id)
-        if kernel:
+        if kernel := kernel or instant_kernel:
             if about["kernel_id"] is None:
                 raise LimbaseError(f"Profile {profile_id} has no averaging kernel.")
-            [matrix] = matrices.read_matrices(connection, [about["kernel_id"]]).values()
+            matrix_id = (instant_kernel and about["instant_kernel_id"]) or about["kernel_id"]
+            [matrix] = matrices.read_matrices(connection, [matrix_id]).values()
             about["kernel_space"] = matrix.space
             names = [*names[:3], *(f"level_{index}" for index in range(len(matrix.values)))]
             rows = (

@@ -22,11 +22,15 @@ def demo(
     from archive.jobs.demo import DISTANCE, TIME, run_demo
 
     result = run_demo(folder, say)
-    print("\nSIMULATED ozone, limb sounder minus sondes: the planted bias and the recovered one\n")
-    emit(
-        from_columns([{name: values.round(2) for name, values in result.table.items()}]),
-        Format.table,
-    )
+    for title, table, digits in (
+        ("limb sounder minus sondes: the planted bias and the recovered one", result.table, 2),
+        ("retrieved from spectra, beside the truth seen through its kernels", result.retrieval, 3),
+    ):
+        print(f"\nSIMULATED ozone, {title}\n")
+        emit(
+            from_columns([{name: values.round(digits) for name, values in table.items()}]),
+            Format.table,
+        )
     # `make demo` runs limbase from a .venv that is not on the PATH.
     command = "limbase" if which("limbase") else shlex.quote(os.path.relpath(sys.argv[0]))
     window = f"--variable O3 --distance {DISTANCE} --time {TIME}"
@@ -38,6 +42,7 @@ def demo(
         f"bias limb sondes {window} --smoothing kernel",
         "grid limb --variable O3 --levels 46.42 --lat-step 30 --lon-step 360 --period month",
         "show 1",
+        'sql "SELECT time, chi_square, degrees_of_freedom FROM profiles WHERE converged LIMIT 5"',
         'sql "SELECT station, count(*) FROM profiles GROUP BY station"',
     ):
         print(f"  {command} {arguments}")

@@ -1,18 +1,21 @@
 """Commands that change the archive's contents or schema."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cli.options import Db, Format, Formatted, option
+from cli.options import Db, Format, Formatted, NewDataset, option
 from cli.output import emit, say
 
 if TYPE_CHECKING:
-    from archive.jobs.ingest import FileOutcome, Progress
+    from archive.jobs.file_run import FileOutcome, Progress
+
+
+_MOST_NOTES = 10
 
 
 def ingest(
@@ -20,12 +23,12 @@ def ingest(
         list[Path],
         typer.Argument(metavar="PATH...", help="Files, .gz files or folders.", readable=False),
     ],
-    dataset: Annotated[
-        str, option("NAME", "Your name for this instrument and version.", "--dataset")
-    ],
+    dataset: NewDataset,
     reader: Annotated[
         str | None,
-        option("NAME", "mls, harp, woudc, shadoz or csv. Default: from the content.", "--reader"),
+        option(
+            "NAME", "mls, harp, analysis, woudc, shadoz or csv. Default: by content.", "--reader"
+        ),
     ] = None,
     encoding: Annotated[
         str | None, option("NAME", "Of text that is not UTF-8, such as cp1250.", "--encoding")
@@ -47,14 +50,22 @@ def ingest(
     from archive.formats.content import TextOptions
     from archive.jobs.ingest import ingest
 
-    with _progress() as progress:
-        report = ingest(
+    with progress_display() as (progress, _):
+        run = ingest(
             db, paths, dataset, reader, TextOptions(encoding, date_order, decimal), progress
         )
-    totals = {"run_id": report.run_id, "dataset": dataset} | report.totals
-    emit((list(totals), [list(totals.values())]), form)
-    if report.totals["failed"]:
-        say(f"Files that failed: {totals['failed']}. `limbase runs {report.run_id}` lists them.")
+    finish_files(run.run_id, dataset, run.outcomes, form, {})
+
+
+def finish_files(
+    run_id: int, dataset: str, files: list["FileOutcome"], form: Format, more: dict[str, int]
+) -> None:
+    from archive.jobs.file_run import totals
+
+    row = {"run_id": run_id, "dataset": dataset} | totals(files) | more
+    emit((list(row), [list(row.values())]), form)
+    if row["failed"]:
+        say(f"Files that failed: {row['failed']}. `limbase runs {run_id}` lists them.")
         raise typer.Exit(1)
 
 
@@ -71,22 +82,28 @@ def upgrade(db: Db = None) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator["Progress"]:
-    """A bar on a terminal; elsewhere a line a file, for the log."""
+def progress_display() -> Iterator[tuple["Progress", Callable[[int, int], None]]]:
+    """For files, and for the parts of one: a bar on a terminal; elsewhere a line a file."""
     if not sys.stderr.isatty():
-        yield lambda file, number, total: _report(file, f"[{number}/{total}] ", always=True)
+        yield (
+            (lambda file, number, total: _report(file, f"[{number}/{total}] ", always=True)),
+            lambda done, total: None,
+        )
         return
     from rich import console, progress
 
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("ingest", total=None)
+        task, parts = bar.add_task("files", total=None), bar.add_task("spectra", visible=False)
 
         def advance(file: "FileOutcome", number: int, total: int) -> None:
             _report(file, "", always=False)
             bar.update(task, completed=number, total=total)
 
-        yield advance
+        yield (
+            advance,
+            lambda done, total: bar.update(parts, completed=done, total=total, visible=True),
+        )
 
 
 def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
@@ -94,8 +111,11 @@ def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
         say(f"{prefix}FAILED {file.path}: {file.error}")
     elif file.outcome == "stored" and (always or file.notes or file.superseded):
         replaced = f", superseding {file.superseded:,}" if file.superseded else ""
-        say(f"{prefix}stored {file.path}: {file.profiles:,} profiles{replaced}")
-        for note in file.notes:
+        held = f"{file.profiles:,} profiles" if file.profiles else "a gridded analysis"
+        say(f"{prefix}stored {file.path}: {held}{replaced}")
+        for note in file.notes[:_MOST_NOTES]:
             say(f"  note: {note}")
+        if more := file.notes[_MOST_NOTES:]:
+            say(f"  and {len(more):,} more notes, in the view `sources`")
     elif always:
-        say(f"{prefix}unchanged {file.path}: these bytes were stored before")
+        say(f"{prefix}unchanged {file.path}: it was stored before")

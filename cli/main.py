@@ -9,7 +9,7 @@ import typer
 
 from archive.errors import LimbaseError, UsageError
 from archive.version import VERSION
-from cli import analyse, browse, demo, feed
+from cli import analyse, browse, demo, feed, retrieval
 from cli.options import Db
 from cli.output import say
 
@@ -17,6 +17,8 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions
 _COMMANDS = (
     demo.demo,
     feed.ingest,
+    retrieval.retrieve,
+    retrieval.simulate,
     browse.datasets,
     browse.runs,
     browse.show,
@@ -25,6 +27,7 @@ _COMMANDS = (
     analyse.collocate,
     analyse.bias,
     analyse.grid,
+    retrieval.reproduce,
 )
 for command in _COMMANDS:
     app.command()(command)
@@ -48,7 +51,7 @@ def _before_any_command(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Archive atmospheric profiles, and validate one dataset against another.
+    """Retrieve and archive atmospheric profiles, and validate one dataset against another.
 
     Start with `limbase demo`.
     """

@@ -26,6 +26,9 @@ Output = Annotated[
     Path | None, option("FILE", "Write a .csv or .json file instead.", "-o", "--output")
 ]
 Dataset = Annotated[str, typer.Argument(metavar="DATASET")]
+NewDataset = Annotated[
+    str, option("NAME", "Your name for this instrument and version.", "--dataset")
+]
 DatasetA = Annotated[str, typer.Argument(metavar="A", help="The dataset under test.")]
 DatasetB = Annotated[str, typer.Argument(metavar="B", help="The reference.")]
 Variable = Annotated[str, option("NAME", "Such as O3, H2O or temperature.", "--variable")]

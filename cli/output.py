@@ -48,11 +48,10 @@ def from_columns(parts: Iterable[Mapping[str, Any]], simulated: bool = False) ->
     return [*first, *["simulated"] * simulated], rows()
 
 
-def check_destination(path: Path | None, *more_suffixes: str) -> None:
+def check_destination(path: Path | None, suffixes: Sequence[str] = (".csv", ".json")) -> None:
     """Before the work starts, so that none is wasted."""
     if path is None:
         return
-    suffixes = (*more_suffixes, ".csv", ".json")
     if path.suffix.lower() not in suffixes:
         raise UsageError(f"{path}: the output file must end in one of {', '.join(suffixes)}.")
     if not path.absolute().parent.is_dir():
@@ -65,6 +64,8 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         yield draft
+        if not draft.exists():
+            raise LimbaseError(f"There was nothing to write to {path}.")
         draft.replace(path)
     except OSError as error:
         raise LimbaseError(f"{path}: {error.strerror or error}") from None

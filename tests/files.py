@@ -9,6 +9,8 @@ import numpy as np
 
 from archive import formats
 from archive.formats.content import TextOptions, load
+from archive.formats.netcdf import write_netcdf
+from archive.toml_files import as_toml
 
 MLS_NEW_YEAR_2020 = 851990410.0
 O3 = "O3_volume_mixing_ratio"
@@ -134,3 +136,29 @@ def mls(name, vmr, pressure=(100, 10), swath="O3", version="V05-02", apriori=Non
                     stored = np.array(fields.get(key, default), types.get(key, "f4"))
                     file[f"HDFEOS/SWATHS/{title}/{group}/{key}"] = stored
     return Path(name)
+
+
+def analysis(path, field, hours=(0, 6), latitude=(10, 0, -10), longitude=(0, 10), **variable):
+    """Temperature as field(hour, pressure, latitude, longitude); hours count from 2020."""
+    axes = {
+        "time": (hours, "hours since 2020-01-01"),
+        "level": ([10, 100], "millibars"),
+        "latitude": (latitude, "degrees_north"),
+        "longitude": (longitude, "degrees_east"),
+    }
+    grid = np.meshgrid(*(values for values, _ in axes.values()), indexing="ij")
+    about = {"name": "t", "units": "K"} | variable
+    variables = {key: (key, units, values) for key, (values, units) in axes.items()}
+    variables[about["name"]] = (" ".join(axes), about["units"], field(*grid) + 0.0 * grid[0])
+    write_netcdf(Path(path), {"Conventions": "CF-1.6"}, variables)
+    return Path(path)
+
+
+def radiometer(name="radiometer.toml", preset="ozone-142", **sections):
+    """Settings of a small radiometer."""
+    contents = {"site": {"name": "Hill", "latitude": 0, "longitude": 0, "altitude_km": 1}}
+    if preset == "ozone-142":
+        contents |= {"simulation": {"channels": 200, "count": 3}}
+    for section, changes in sections.items():
+        contents[section] = contents.get(section, {}) | changes
+    return write(name, as_toml({"preset": preset} | contents))

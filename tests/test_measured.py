@@ -2,12 +2,17 @@
 
 import io
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from archive import Archive
+from archive.flags import Flag
+from archive.toml_files import as_toml, read_toml
+from tests import files
 
 DAYS = {"d106": "2024d106", "d107": "2024d107", "mls": "2009d122"}
 WINDOW = "--variable O3 --distance 300km --time 12h --format csv"
@@ -128,10 +133,10 @@ def test_the_stock_client_groups_levels(filled, tool, request):
 
 
 def test_every_sonde_file_gives_ozone_and_temperature(archive, shared):
-    files = archive.ingest([shared / "data/woudc/ozonesonde", shared / "data/shadoz"], "sondes")
-    assert set(files["outcome"]) == {"stored"}
+    outcomes = archive.ingest([shared / "data/woudc/ozonesonde", shared / "data/shadoz"], "sondes")
+    assert set(outcomes["outcome"]) == {"stored"}
     counts = archive.datasets().set_index("variable")["profiles"]
-    assert counts["O3"] == counts["temperature"] == len(files)
+    assert counts["O3"] == counts["temperature"] == len(outcomes)
     assert counts["H2O"] == counts["relative_humidity"] > 100
 
 
@@ -141,3 +146,51 @@ def test_mls_files_merged_by_harp_are_still_screened(shared, tool):
     Archive().ingest("merged.nc", "merged")
     grid = Archive().grid("merged", variable="O3", levels=[316.23, 100], lat_step=180, lon_step=360)
     assert grid["count"].to_numpy().ravel().tolist() == [0, 3460 + 3447]
+
+
+WIRA = Path(__file__).parents[1] / "examples/wira-c.toml"
+
+
+def test_a_measured_spectrum_against_merra2(limbase, db, shared):
+    assert limbase("retrieve --dataset wira", WIRA, shared / "data/spectra", db=db).status == 0
+    [merra] = (shared / "data/analyses").glob("MERRA2*")
+    assert limbase("ingest --dataset merra", merra, db=db).status == 0
+    [row] = Archive(db).sql("SELECT * FROM profiles WHERE dataset = 'wira'").itertuples()
+    assert (row.flags, str(row.time)) == (0, "2017-06-26 20:00:00")
+    assert row.chi_square < 1.5
+    command = "bias wira merra --variable O3 --distance 100km --time 3h --smoothing kernel"
+    table = limbase(command, "--format=csv", db=db).table.query("1 <= pressure_hpa <= 30")
+    assert len(table) >= 12
+    assert table["mrd_percent"].abs().max() < 30
+
+
+def test_a_measured_baseline_ripple_is_flagged(shared):
+    settings = read_toml(WIRA)
+    settings["spectra"] |= {"group": "spectrometer0", "noise_wing_ghz": [142.09, 142.11]}
+    settings["atmosphere"]["reference"] = str(WIRA.parent / settings["atmosphere"]["reference"])
+    path = files.write("rippled.toml", as_toml(settings))
+    assert Archive().retrieve(path, shared / "data/spectra", "wira").attrs["flagged"] == 1
+    assert Archive().show(1).attrs["flags"] == Flag.POOR_FIT
+    assert Archive().screen("wira", variable="O3")["profiles_left"].iloc[-1] == 0
+
+
+def test_era5_is_sampled_as_xarray_interpolates_it(archive, shared):
+    [path] = (shared / "data/analyses").glob("era5*")
+    place = {"latitude": 38.3, "longitude": 15.7}
+    rows = files.profile(5, [500, 100], time="2019-06-25 12:30", variable="H2O", **place)
+    archive.ingest(files.long_csv("a.csv", rows), "a")
+    archive.ingest(path, "era5")
+    table = archive.bias("a", "era5", variable="H2O", distance="0km", time="1h")
+    q = xr.load_dataset(path)["q"].interp(place).sel(level=[500, 100]).squeeze()
+    np.testing.assert_allclose(table["mean_b"], 1e6 * q / (1 - q) / 0.62198, rtol=1e-5)
+
+
+def test_a_column_on_model_levels(archive, shared):
+    [path] = (shared / "data/analyses").glob("ECMWF*")
+    archive.ingest(path, "ecmwf")
+    theirs = xr.load_dataset(path).isel(loc=0, time=0)
+    ours = archive.show(1)
+    np.testing.assert_allclose(ours["pressure_hpa"], theirs["pressure"] / 100, rtol=1e-6)
+    np.testing.assert_allclose(ours["value"], theirs["ozone_mass_mixing_ratio"] * 603448, 1e-5)
+    table = archive.bias("ecmwf", "ecmwf", variable="O3", distance="1km", time="1h")
+    np.testing.assert_allclose(table["mean_diff"], 0, atol=1e-9)

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from archive.errors import FileError, UsageError
-from archive.formats import harp, mls, shadoz, table, woudc
+from archive.formats import analysis, harp, mls, shadoz, table, woudc
 from archive.formats.content import Content
 from archive.model import Batch
 
@@ -20,6 +20,7 @@ class Reader(Protocol):
 READERS: dict[str, Reader] = {
     "mls": mls,
     "harp": harp,
+    "analysis": analysis,
     "woudc": woudc,
     "shadoz": shadoz,
     "csv": table,
@@ -37,7 +38,7 @@ def recognise(content: Content) -> str:
             return name
     kind = "text with no heading row that names time, position and pressure or altitude"
     if content.is_netcdf:
-        kind = "netCDF or HDF5, but neither Aura MLS L2GP nor HARP (harpconvert may convert it)"
+        kind = "netCDF or HDF5, but not Aura MLS, HARP or an analysis (harpconvert may convert it)"
     elif not content.is_text:
         kind = "binary"
     raise FileError(f"format not recognised: it is {kind}. The readers are {', '.join(READERS)}")
@@ -51,6 +52,6 @@ def read(content: Content, reader: str) -> Batch:
     except Exception as error:
         # HDF and netCDF report damage by many types, and one file must not end a night's run.
         raise FileError(f"damaged, or not {reader}: {type(error).__name__}: {error}") from error
-    if not batch.profiles:
+    if not batch.profiles and not batch.fields:
         raise FileError("it holds no profile with a value")
     return batch

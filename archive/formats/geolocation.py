@@ -19,6 +19,10 @@ def refuse_any(bad: Array, values: Array, message: str, lines: Sequence[int] | N
         raise FileError(message.format(value), None if lines is None else int(lines[first]))
 
 
+def plausible_times(time: Array) -> Array:
+    return (time >= _EARLIEST) & (time < _LATEST)
+
+
 def geolocation(
     time: Array, latitude: Array, longitude: Array, lines: Sequence[int] | None = None
 ) -> Columns:
@@ -26,8 +30,9 @@ def geolocation(
     refuse_any(~(np.abs(latitude) <= 90), latitude, "latitude {} is not from -90 to 90", lines)
     outside = ~((longitude >= -180) & (longitude <= 360))
     refuse_any(outside, longitude, "longitude {} is not from -180 to 360", lines)
-    outside = ~((time >= _EARLIEST) & (time < _LATEST))
-    refuse_any(outside, time, "the time is not between the years 1800 and 2200", lines)
+    refuse_any(
+        ~plausible_times(time), time, "the time is not between the years 1800 and 2200", lines
+    )
     return {
         "time": time if time.dtype.kind == "i" else np.rint(time).astype(np.int64),
         "latitude": latitude.astype(float),

@@ -14,7 +14,7 @@ from archive.formats.content import Content
 from archive.formats.geolocation import geolocation, located
 from archive.formats.kernels import sum_of_known
 from archive.formats.measured import Measured, convert, in_units_of, relative_conversion
-from archive.formats.netcdf import open_netcdf
+from archive.formats.netcdf import is_labelled_simulated, open_netcdf
 from archive.model import Array, Batch, Columns, Matrix, Origin, take_rows
 from archive.times import SECOND, parse_time
 from archive.units import conversion
@@ -113,7 +113,10 @@ def recognises(content: Content) -> bool:
 def read(content: Content) -> Batch:
     notes = content.notes
     with open_netcdf(content) as dataset:
-        product = _Product(dataset)
+        product, origin = (
+            _Product(dataset),
+            Origin("harp", simulated=is_labelled_simulated(dataset)),
+        )
         try:
             soundings, keep = _soundings(product, notes)
             coordinates = _coordinates(product, keep)
@@ -123,8 +126,6 @@ def read(content: Content) -> Batch:
             raise FileError(f"damaged or cut-off netCDF: {error}") from None
     count = int(keep.sum())
     axis = Axis(np.arange(count + 1) * product.levels, np.arange(count), coordinates)
-    simulated = product.attributes.get("data_origin", "").casefold().startswith("simulated")
-    origin = Origin("harp", simulated=simulated)
     return Batch(soundings, assemble(axis, variables, notes), origin=origin, notes=notes)
 
 

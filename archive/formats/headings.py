@@ -23,6 +23,8 @@ _ROLES = {
     "systematic_error": "systematicerror",
     "apriori": "apriori",
     "response": "response",
+    "resolution_h": "resolutionh",
+    "error_ratio": "errorratio",
     "cloud_index": "cloudindex",
     "flags": "flags",
     "chi_square": "chisquare",

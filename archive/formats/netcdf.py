@@ -1,17 +1,24 @@
-"""Opening netCDF from bytes. Read from disk, a cut-off netCDF-3 file would give zeros silently."""
+"""What the readers and writers of netCDF share."""
 
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from archive.errors import FileError
 from archive.formats.content import Content
+from archive.model import Array
+from archive.times import DAY, parse_time
 
 _PADDING = 2**16
 
 
 def open_netcdf(content: Content) -> Any:
-    """A netCDF4.Dataset, whose variables raise RuntimeError where their data is missing."""
+    """A netCDF4.Dataset, whose variables raise RuntimeError where their data is missing.
+
+    It is opened from memory: from disk, a cut-off netCDF-3 file would give zeros silently.
+    """
     try:
         try:
             return _from_bytes(content.data)
@@ -38,3 +45,59 @@ def _last_values(data: bytes, padding: bytes) -> list[bytes]:
         dataset.set_auto_chartostring(False)
         variables = (each for each in dataset.variables.values() if each.size)
         return [np.asarray(each[(-1,) * each.ndim]).tobytes() for each in variables]
+
+
+def numbers(variable: Any, where: Any = ...) -> Array:
+    """Unpacked, with NaN for fill values."""
+    return np.ma.filled(np.ma.asarray(variable[where]).astype(float), np.nan)
+
+
+def units_of(variable: Any) -> str:
+    return str(getattr(variable, "units", "")).strip()
+
+
+def cf_times(variable: Any, where: Any = ...) -> Array:
+    """Microseconds since 1970 UTC, as floats."""
+    import netCDF4
+
+    unit = units_of(variable)
+    calendar = str(getattr(variable, "calendar", "standard")).casefold()
+    try:
+        if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+            raise ValueError
+        # Two known dates give the scale and the origin, also for an epoch in the year 1.
+        first, second = (
+            float(netCDF4.date2num(datetime(2000, 1, day), unit, calendar)) for day in (1, 2)
+        )
+    except ValueError:
+        raise FileError(
+            f"{variable.name} has the unit {unit!r} and calendar {calendar!r}; expected one "
+            "like 'seconds since 1970-01-01', on the standard calendar"
+        ) from None
+    since_2000 = (numbers(variable, where) - first) * (DAY / round(second - first))
+    return parse_time("2000-01-01") + np.round(since_2000, -3)
+
+
+def is_labelled_simulated(dataset: Any) -> bool:
+    return str(getattr(dataset, "data_origin", "")).casefold().startswith("simulated")
+
+
+def write_netcdf(
+    path: Path, attributes: dict[str, Any], variables: dict[str, tuple[str, str, Any]]
+) -> None:
+    """As netCDF-3, which HARP reads and whose bytes depend on nothing but the contents.
+
+    A variable is its dimensions, separated by spaces, its units and its values.
+    """
+    import netCDF4
+
+    with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        file.setncatts(attributes)
+        for name, (axes, units, values) in variables.items():
+            for axis, length in zip(axes.split(), np.shape(values), strict=True):
+                if axis not in file.dimensions:
+                    file.createDimension(axis, length)
+            single = np.asarray(values).dtype == np.float32
+            variable = file.createVariable(name, "f4" if single else "f8", axes.split())
+            variable.units = units
+            variable[...] = values

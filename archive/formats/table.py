@@ -130,8 +130,9 @@ def _level_extras(sheet: Sheet) -> Columns:
     extras = {}
     if heading := sheet.find("flags"):
         extras["flags"] = np.nan_to_num(_whole_numbers(sheet, heading)).astype(np.int64)
-    if heading := sheet.find("response"):
-        extras["response"] = sheet.numbers(heading)
+    for role in ("response", "resolution_h", "error_ratio"):
+        if heading := sheet.find(role):
+            extras[role] = sheet.numbers(heading)
     return extras
 
 

@@ -145,6 +145,8 @@ class Account:
 
 
 def why_no_profiles(scan: Scan) -> str:
+    if not scan.selected_profiles and scan.has_only_fields():
+        return f"{scan.dataset} is a gridded analysis, which can only be the reference B of `bias`."
     if not scan.selected_profiles:
         return f"No {scan.variable} profile of {scan.dataset} is in the selection."
     return (

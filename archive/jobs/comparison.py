@@ -4,11 +4,13 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from archive.errors import LimbaseError
 from archive.jobs.analysis import Account, Request, why_no_profiles
 from archive.model import Columns, no_rows
 from archive.query.bias import Smoothing, compare
 from archive.query.collocation import PAIR_COLUMNS, Window, collocate, earlier_first, nearest_miss
 from archive.query.levels import Vertical
+from archive.query.sampling import FieldScan
 from archive.query.scan import Scan
 from archive.query.selection import Selection
 from archive.query.statistics import BIAS_COLUMNS
@@ -40,7 +42,7 @@ def run_comparison(
     own = {"a": a, "b": b} | asdict(window)
     with Database(location) as database:
         with database.reading() as connection:
-            pairs = _match(connection, a, b, window, account)
+            pairs = _match(connection, a, b, window, account, may_sample=bool(bias))
             if account.is_empty:
                 return Comparison(account, no_rows(PAIR_COLUMNS), no_rows(BIAS_COLUMNS))
             scan_a, scan_b = account.scans
@@ -60,18 +62,23 @@ def run_comparison(
         sources = scan_a.source_ids(pairs["profile_a"]) | scan_b.source_ids(
             np.unique(pairs["profile_b"])
         )
+        samples = scan_b.samples if isinstance(scan_b, FieldScan) else None
         account.record(
             "bias" if bias else "collocate",
             account.settings(**own),
             sources,
-            lambda provenance: store_comparison(database, provenance, pairs, levels),
+            lambda provenance: store_comparison(database, provenance, pairs, levels, samples),
         )
     return Comparison(account, pairs, levels)
 
 
-def _match(connection: Connection, a: str, b: str, window: Window, account: Account) -> Columns:
+def _match(
+    connection: Connection, a: str, b: str, window: Window, account: Account, may_sample: bool
+) -> Columns:
     request = account.request
     scan_a = Scan(connection, a, request.variable, request.selection, request.screen)
+    if may_sample and (analyses := FieldScan(connection, b, request.variable)).fields:
+        return _sample(scan_a, analyses, window, account)
 
     def partners(selection: Selection) -> Scan:
         return Scan(connection, b, request.variable, selection, request.screen, scan_a.units)
@@ -92,12 +99,11 @@ def _match(connection: Connection, a: str, b: str, window: Window, account: Acco
     if found_a is None:
         account.nothing(why_no_profiles(scan_a))
         return {}
-    limits = f"within {window.distance_km:g} km and {window.time_h:g} h"
     pairs = collocate(found_a.per_profile, found_b.per_profile, window) if found_b else {}
     if pairs and a == b and window.nearest == "none":
         pairs = earlier_first(pairs)
     if count := len(pairs.get("profile_a", ())):
-        account.summary = f"{count:,} pairs of {scan_a.variable}, {a} and {b}, {limits}."
+        account.summary = f"{count:,} pairs of {scan_a.variable}, {a} and {b}, {window}."
         return pairs
     everything = partners(any_time)
     found_b = everything.positions()
@@ -105,8 +111,30 @@ def _match(connection: Connection, a: str, b: str, window: Window, account: Acco
         account.nothing(why_no_profiles(everything))
     else:
         miss = _describe_miss(found_a.per_profile, found_b.per_profile, window)
-        account.nothing(f"No matches between {a} and {b} {limits}. {miss}")
+        account.nothing(f"No matches between {a} and {b} {window}. {miss}")
     return {}
+
+
+def _sample(scan_a: Scan, analyses: FieldScan, window: Window, account: Account) -> Columns:
+    account.begin(scan_a, analyses)
+    a, b = scan_a.dataset, analyses.dataset
+    if (found := scan_a.positions()) is None:
+        account.nothing(why_no_profiles(scan_a))
+        return {}
+    if scan_a.units != analyses.units:
+        raise LimbaseError(f"{scan_a.dataset} is in {scan_a.units!r}, not {analyses.units}.")
+    points = {
+        name: found.per_profile[name] for name in ("profile_id", "time", "latitude", "longitude")
+    }
+    pairs = analyses.sample(points, window)
+    if count := len(pairs["profile_a"]):
+        account.summary = (
+            f"{analyses.variable} of {b} sampled at {count:,} profiles of {a}, {window}."
+        )
+    else:
+        miss = analyses.describe_miss(points, window)
+        account.nothing(f"No matches between {a} and {b} {window}. {miss}")
+    return pairs
 
 
 def _describe_miss(a: Columns, b: Columns, window: Window) -> str:

@@ -1,4 +1,4 @@
-"""`demo`: simulated files through the real ingest, collocate, bias and grid."""
+"""`demo`: simulated files through the real ingest, collocate, bias, grid and retrieve."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,9 +8,13 @@ from archive.errors import LimbaseError
 from archive.jobs import demo_files
 from archive.jobs.analysis import Request
 from archive.jobs.comparison import run_comparison
+from archive.jobs.file_run import FileOutcome, totals
 from archive.jobs.grid import run_grid
 from archive.jobs.ingest import ingest
-from archive.model import Columns
+from archive.jobs.radiometer_setup import load_setup
+from archive.jobs.retrieve import retrieve
+from archive.jobs.simulate import run_simulation
+from archive.model import Columns, take_rows
 from archive.query.bias import Smoothing
 from archive.query.cells import Cells
 from archive.query.collocation import Window
@@ -18,6 +22,19 @@ from archive.query.levels import Vertical
 
 DISTANCE, TIME = "800km", "12h"
 _LABEL = "SIMULATED.txt"
+_RADIOMETER = """\
+# A SIMULATED radiometer. `limbase runs RUN_ID --settings` lists every setting.
+preset = "ozone-142"
+
+[site]
+name = "Simulated radiometer"
+latitude = 47
+longitude = 7.5
+altitude_km = 0.5
+
+[simulation]
+count = 100
+"""
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,7 @@ class Demo:
     archive: Path
     grid_file: Path
     table: Columns
+    retrieval: Columns
 
 
 def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
@@ -35,11 +53,8 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _LABEL).write_text("Everything in this folder was simulated by `limbase demo`.\n")
     for dataset, files in zip(("limb", "sondes"), demo_files.write_files(folder), strict=True):
-        report = ingest(archive, [files], dataset)
-        if failed := [file for file in report.files if file.error]:
-            raise LimbaseError(f"{failed[0].path}: {failed[0].error}")
-        levels = report.totals["levels"]
-        say(f"ingest     {dataset}: {len(report.files)} files, {levels:,} new levels")
+        counts = _checked(ingest(archive, [files], dataset).outcomes)
+        say(f"ingest     {dataset}: {counts['stored']} new files, {counts['levels']:,} new levels")
 
     request, window = Request.parse("O3"), Window.parse(DISTANCE, TIME)
     say(f"collocate  {run_comparison(archive, 'limb', 'sondes', request, window).account.summary}")
@@ -56,4 +71,33 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
         "recovered_percent": bias["mrd_percent"],
         "spread_percent": 100 * bias["sd_diff"] / bias["mean_b"],
     }
-    return Demo(archive, grid_file, table)
+    return Demo(archive, grid_file, table, _retrieval(folder, archive, say))
+
+
+def _retrieval(folder: Path, archive: Path, say: Callable[[str], None]) -> Columns:
+    settings = folder / "radiometer.toml"
+    settings.write_text(_RADIOMETER, encoding="utf-8")
+    setup = load_setup(settings)
+    spectra, truth = run_simulation(archive, setup, folder / "simulated-radiometer")
+    say(f"simulate   spectra of a 142 GHz radiometer, as {settings} describes it")
+    counts = _checked(retrieve(archive, setup, [spectra], "radiometer").files)
+    say(f"retrieve   {counts['profiles']} new profiles")
+    _checked(ingest(archive, [truth], "truth").outcomes)
+    steps = Vertical(), Smoothing("kernel")
+    bias = run_comparison(
+        archive, "radiometer", "truth", Request.parse("O3"), Window(1, 0.1), steps
+    ).levels
+    table = {
+        "pressure_hpa": bias["pressure_hpa"],
+        "retrieved_ppmv": bias["mean_a"],
+        "truth_ppmv": bias["mean_b"],
+        "scatter_ppmv": bias["sd_diff"],
+        "stated_error_ppmv": bias["combined_random"],
+    }
+    return take_rows(table, slice(None, None, 3))
+
+
+def _checked(files: list[FileOutcome]) -> dict[str, int]:
+    if failed := [file for file in files if file.error]:
+        raise LimbaseError(f"{failed[0].path}: {failed[0].error}")
+    return totals(files)

@@ -7,10 +7,10 @@ a planted bias; the sondes see it in fine detail, with noise and no bias.
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 
 from archive.air import SCALE_HEIGHT_KM
+from archive.formats.netcdf import write_netcdf
 from archive.model import Array
 
 FIRST_DAY = datetime(2019, 12, 1)
@@ -88,23 +88,18 @@ def _write_limb_day(path: Path, day: int, random: np.random.Generator) -> None:
     )
     name = "O3_volume_mixing_ratio"
     variables = {
-        "datetime": (("time",), f"days since {FIRST_DAY:%Y-%m-%d}", days),
-        "latitude": (("time",), "degree_north", latitude),
-        "longitude": (("time",), "degree_east", longitude),
-        "pressure": (("vertical",), "hPa", LIMB_LEVELS_HPA),
-        name: (("time", "vertical"), "ppmv", ozone),
-        f"{name}_uncertainty_random": (("vertical",), "ppmv", noise),
-        f"{name}_apriori": (("vertical",), "ppmv", apriori),
-        f"{name}_avk": (("vertical", "vertical"), "", kernel),
+        "datetime": ("time", f"days since {FIRST_DAY:%Y-%m-%d}", days),
+        "latitude": ("time", "degree_north", latitude),
+        "longitude": ("time", "degree_east", longitude),
+        "pressure": ("vertical", "hPa", LIMB_LEVELS_HPA),
+        name: ("time vertical", "ppmv", ozone),
+        f"{name}_uncertainty_random": ("vertical", "ppmv", noise),
+        f"{name}_apriori": ("vertical", "ppmv", apriori),
+        f"{name}_avk": ("vertical vertical", "", kernel),
     }
-    with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
-        file.setncatts({"Conventions": "HARP-1.0", "data_origin": "simulated by limbase demo"})
-        file.createDimension("time", _SCANS_PER_DAY)
-        file.createDimension("vertical", len(LIMB_LEVELS_HPA))
-        for key, (dimensions, units, values) in variables.items():
-            variable = file.createVariable(key, "f8", dimensions)
-            variable.units = units
-            variable[:] = values
+    write_netcdf(
+        path, {"Conventions": "HARP-1.0", "data_origin": "simulated by limbase demo"}, variables
+    )
 
 
 def _write_sonde(path: Path, day: int, station: int, random: np.random.Generator) -> None:

@@ -48,7 +48,7 @@ def run_grid(
                 account.cautions += [note] if note else []
             chunks = scan.chunks(["random_error"])
             grid, without_pressure = make_grid(chunks, cells, levels, vertical.max_gap_km)
-        _summarise(account, scan, grid, without_pressure)
+            _summarise(account, scan, grid, without_pressure)
         settings = account.settings(dataset=dataset, **asdict(cells), **asdict(vertical))
         account.record(
             "grid",

@@ -143,6 +143,11 @@ def _kernel_cautions(dataset: str, retrieved: Profiles) -> list[str]:
         )
     has_apriori = retrieved.count_levels(np.isfinite(retrieved.level_column("apriori"))) > 0
     cautions = []
+    if np.isfinite(retrieved.profile_column("instant_kernel_id")).any():
+        cautions.append(
+            f"The kernels of {dataset} reach over time. They are summed over it, as if each "
+            "reference lasted for resolution_h; faster changes add to sd_diff."
+        )
     if count := np.count_nonzero(~has_kernel):
         cautions.append(f"{count} matched profiles of {dataset} have no kernel, and are left out.")
     if count := np.count_nonzero(has_kernel & ~has_apriori):

@@ -36,6 +36,9 @@ class Window:
         hours = parse_quantity(time, "s", "6h or 30min") / 3600
         return cls(parse_quantity(distance, "km", "300km"), hours, nearest)
 
+    def __str__(self) -> str:
+        return f"within {self.distance_km:g} km and {self.time_h:g} h"
+
     @property
     def microseconds(self) -> int:
         return min(round(self.time_h * HOUR), _LONGEST_WINDOW)

@@ -15,6 +15,7 @@ from archive.screening.tally import Tally, columns_needed
 from archive.store import catalogue
 from archive.store.blocks import Block, find_blocks, read_blocks
 from archive.store.database import Connection
+from archive.store.fields import find_fields
 from archive.units import conversion
 
 _POSITION = {"time", "latitude", "longitude"}
@@ -62,6 +63,10 @@ class Scan:
     def simulated(self) -> bool:
         return any(origin.simulated for origin in self.rules)
 
+    def has_only_fields(self) -> bool:
+        where = self.connection, self.dataset_id, self.variable
+        return not find_blocks(*where, None, None) and bool(find_fields(*where))
+
     def has_station(self, name: str) -> bool:
         return bool(_named(self.stations, [name]))
 
@@ -78,7 +83,7 @@ class Scan:
         self, level_columns: Collection[str], ids: Array | None = None
     ) -> Iterator[Profiles]:
         """Screened profiles in order of id. `ids` are sorted, and come from `positions`."""
-        own = {"log_interpolation", "kernel_id"}
+        own = {"log_interpolation", "kernel_id", "instant_kernel_id"}
         return self._read(self._blocks_of(ids), own, {"value", *level_columns}, self.tally, ids)
 
     def source_ids(self, ids: Array | None = None) -> set[int]:

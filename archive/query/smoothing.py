@@ -23,10 +23,10 @@ def smooth(
 ) -> tuple[Columns, Array]:
     """Smoothed value and errors, and each level's coverage. Arrays have one row a pair.
 
-    Where the reference has no value the a priori stands in. Coverage is the share of a kernel
-    row's absolute sum that lies on levels where it has one. With no a priori at all the result is
-    A x, and nothing can stand in: it then needs full coverage. `correlation` is that of the
-    reference's random errors between levels, and is needed if it has any.
+    Where the reference has no value the a priori stands in. Coverage is the share of a kernel row's
+    absolute sum, in relative units, that lies on levels where it has one. With no a priori at all
+    the result is A x, and nothing can stand in: it then needs full coverage. `correlation` is that
+    of the reference's random errors between levels, and is needed if it has any.
     """
     value, in_log = reference["value"], in_log[:, None]
     no_apriori = np.isnan(apriori).all(axis=1, keepdims=True) & ~in_log
@@ -38,7 +38,9 @@ def smooth(
     with np.errstate(all="ignore"):
         departure = np.where(in_log, np.log(value / apriori), value - apriori)
         known = np.isfinite(departure)
-        weight = np.abs(kernels)
+        # In ppmv, a level with little gas has a large weight but can depart only a little.
+        relative = (apriori > 0).all(axis=1, keepdims=True) & ~in_log
+        weight = np.abs(kernels) * np.where(relative, apriori, 1)[:, None, :]
         total = weight.sum(axis=2)
         coverage = np.where(total == 0, known, _apply(weight, known) / total)
         change = _apply(kernels, np.where(known, departure, 0))

@@ -1,16 +1,16 @@
 """Finding the rules that `--screen` names: a preset, a TOML file, `default` or `none`."""
 
 import os
-import tomllib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from archive.errors import UsageError
 from archive.model import Origin
 from archive.screening.rules import Rule
+from archive.toml_files import read_toml, validated
 
 _PRESETS = Path(__file__).parent / "presets"
 
@@ -77,17 +77,7 @@ def _default_preset(variable: str, origin: Origin) -> tuple[str, str | None]:
 
 
 def _read(path: Path, name: str) -> Screen:
-    try:
-        data = path.read_bytes()
-        # Windows editors and shells add a byte-order mark, or write UTF-16.
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        file = _RuleFile.model_validate(tomllib.loads(data.decode(encoding)))
-    except UnicodeError:
-        raise UsageError(f"{path}: a TOML file must be saved as UTF-8") from None
-    except (OSError, tomllib.TOMLDecodeError) as error:
-        raise UsageError(f"{path}: {error}") from None
-    except ValidationError as error:
-        raise UsageError(f"{path}: {_first_problem(error)}") from None
+    file = validated(_RuleFile, read_toml(path), path)
     if not file.rules and not file.extends:
         raise UsageError(f"{path} has no [[rules]]; --screen none turns screening off.")
     if file.extends not in (None, "default", "none", *preset_names()):
@@ -100,10 +90,3 @@ def _read(path: Path, name: str) -> Screen:
             'keep that, and extends = "none" ends this note'
         )
     return Screen(name, base.rules + file.rules, base.with_default, caution)
-
-
-def _first_problem(error: ValidationError) -> str:
-    problem = error.errors()[0]
-    place = " ".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
-    message = "is not a setting" if problem["type"] == "extra_forbidden" else problem["msg"]
-    return f"{place.replace('rules ', 'rule ')}: {message.removeprefix('Value error, ')}"

@@ -24,6 +24,8 @@ LevelField = Literal[
     "systematic_error",
     "response",
     "resolution_km",
+    "resolution_h",
+    "error_ratio",
     "pressure_hpa",
     "altitude_km",
 ]

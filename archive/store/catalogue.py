@@ -2,7 +2,18 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, Executable, Integer, cast, func, insert, select
+from sqlalchemy import (
+    Connection,
+    Executable,
+    Integer,
+    cast,
+    func,
+    insert,
+    literal,
+    select,
+    union,
+    union_all,
+)
 
 from archive.errors import LimbaseError, not_found
 from archive.store import schema
@@ -10,6 +21,7 @@ from archive.store.backend import Rows
 from archive.variables import standard_name
 
 _block, _dataset, _level = schema.block.c, schema.dataset.c, schema.level.c
+_field = schema.field.c
 _profile, _sounding, _source = schema.profile.c, schema.sounding.c, schema.source.c
 
 
@@ -32,11 +44,15 @@ def find_dataset(connection: Connection, name: str) -> int:
 
 
 def variable_names(connection: Connection, dataset_id: int | None = None) -> list[str]:
-    query = select(_block.variable).distinct()
-    if dataset_id is not None:
-        query = query.where(_block.dataset_id == dataset_id)
-        query = query.where(_block.superseded_count < _block.profile_count)
-    return list(connection.scalars(query))
+    query = select(_block.variable)
+    if dataset_id is None:
+        return list(connection.scalars(query.distinct()))
+    query = query.where(
+        _block.dataset_id == dataset_id, _block.superseded_count < _block.profile_count
+    )
+    fields = select(_field.variable).join_from(schema.field, schema.source)
+    fields = fields.where(_source.dataset_id == dataset_id, _source.superseded_by.is_(None))
+    return list(connection.scalars(union(query, fields)))
 
 
 def find_variable(connection: Connection, dataset: str, name: str) -> str:
@@ -61,24 +77,29 @@ def stations(connection: Connection, dataset_id: int) -> list[tuple[str, str | N
 
 
 def list_datasets(connection: Connection) -> Rows:
-    """One row for each variable of each dataset, from the blocks' counts alone."""
+    """One row for each variable of each dataset, from the counts of blocks and fields alone."""
+    span = ("source_id", "variable", "units", "start_time", "end_time")
+    current = _block.profile_count - _block.superseded_count
+    parts = union_all(
+        select(*_block[span], current.label("profiles")).where(current > 0),
+        select(*_field[span], literal(0)),
+    ).subquery()
     return as_rows(
         connection,
         select(
             _dataset.name.label("dataset"),
-            _block.variable,
-            _block.units,
-            func.sum(_block.profile_count - _block.superseded_count).label("profiles"),
-            func.count(_block.source_id.distinct()).label("files"),
-            func.min(_block.start_time).label("start"),
-            func.max(_block.end_time).label("end"),
+            *parts.c["variable", "units"],
+            func.sum(parts.c.profiles).label("profiles"),
+            func.count(parts.c.source_id.distinct()).label("files"),
+            func.min(parts.c.start_time).label("start"),
+            func.max(parts.c.end_time).label("end"),
             (func.max(cast(_source.simulated, Integer)) == 1).label("simulated"),
         )
-        .join_from(schema.block, schema.source)
-        .join(schema.dataset, _dataset.dataset_id == _block.dataset_id)
-        .where(_block.superseded_count < _block.profile_count)
-        .group_by(_dataset.name, _block.variable, _block.units)
-        .order_by(_dataset.name, func.lower(_block.variable)),
+        .join_from(parts, schema.source, _source.source_id == parts.c.source_id)
+        .join(schema.dataset, _dataset.dataset_id == _source.dataset_id)
+        .where(_source.superseded_by.is_(None))
+        .group_by(_dataset.name, *parts.c["variable", "units"])
+        .order_by(_dataset.name, func.lower(parts.c.variable)),
     )
 
 
@@ -94,7 +115,7 @@ def describe_profile(connection: Connection, profile_id: int) -> dict[str, Any]:
             _source.simulated,
             *_profile["chi_square", "degrees_of_freedom", "iterations", "converged"],
             *_profile["status", "quality", "convergence", "flags"],
-            *_profile["kernel_id", "covariance_id", "superseded_by"],
+            *_profile["kernel_id", "instant_kernel_id", "covariance_id", "superseded_by"],
         )
         .join_from(schema.profile, schema.sounding)
         .join(schema.source, _source.source_id == _sounding.source_id)

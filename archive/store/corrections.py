@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, Connection, select, update
 
 from archive.model import Columns
 from archive.store import schema
+from archive.store.fields import IS_LINKED
 from archive.store.superseding import current_profiles, mark_profiles
 
 _cloud, _profile = schema.cloud_index.c, schema.profile.c
@@ -39,8 +40,12 @@ def withdraw_corrected_files(
 
 def _is_correction(connection: Connection, old: Any, new: Any, soundings: Columns) -> bool:
     """A name such as latest.csv is reused for new data: its span moves on, or its station does."""
-    if new.values_sha256 == old.values_sha256:
+    if new.values_sha256 == old.values_sha256 or new.sha256 == old.sha256:
         return True
+    if connection.scalar(
+        select(_source.source_id).where(_source.source_id == old.source_id, IS_LINKED)
+    ):
+        return True  # its data was in the file that is now gone
     later = new.start_time > old.start_time and new.end_time > old.end_time
     earlier = new.start_time < old.start_time and new.end_time < old.end_time
     if later or earlier:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table, insert
 
-from archive.model import Columns
+from archive.model import Columns, Profiles
 from archive.store import runs, schema
 from archive.store.database import Database, insert_columns
 
@@ -28,13 +28,25 @@ class Provenance:
 
 
 def store_comparison(
-    database: Database, provenance: Provenance, pairs: Columns, levels: Columns | None
+    database: Database,
+    provenance: Provenance,
+    pairs: Columns,
+    levels: Columns | None,
+    samples: Profiles | None = None,
 ) -> int:
+    """Against an analysis, what was sampled is stored in place of the pairs."""
     dataset_a, dataset_b = provenance.dataset_ids
     own = {"dataset_a": dataset_a, "dataset_b": dataset_b, "pair_count": len(pairs["profile_a"])}
     with database.writing() as connection:
         run_id = _store_run(connection, provenance, schema.comparison, own)
-        _store_rows(connection, schema.comparison_pair, run_id, pairs)
+        if samples is None:
+            _store_rows(connection, schema.comparison_pair, run_id, pairs)
+        else:
+            positions = {
+                "profile_a": samples.spread(pairs["profile_a"]),
+                "level_index": samples.level_indices(),
+            }
+            _store_rows(connection, schema.comparison_sample, run_id, positions | samples.per_level)
         if levels:
             _store_rows(connection, schema.comparison_level, run_id, levels)
     return run_id
@@ -63,8 +75,7 @@ def _store_run(
             **own,
         )
     )
-    source_ids = np.array(provenance.source_ids, np.int64)
-    _store_rows(connection, schema.run_source, run_id, {"source_id": source_ids})
+    runs.add_sources(connection, run_id, set(provenance.source_ids))
     for step, count in enumerate(provenance.screening_counts):
         connection.execute(insert(schema.screening_count), {"run_id": run_id, "step": step} | count)
     return run_id

@@ -1,4 +1,4 @@
-"""The record of each ingest and analysis."""
+"""The record of each ingest, retrieval and analysis."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -34,6 +34,14 @@ def start_run(
 def finish_run(connection: Connection, run_id: int, outcome: str, message: str) -> None:
     this_run = update(schema.run).where(_run.run_id == run_id)
     connection.execute(this_run.values(finished=now(), outcome=outcome, message=message))
+
+
+def add_sources(connection: Connection, run_id: int, source_ids: set[int]) -> None:
+    """Record files that a run drew on."""
+    table = schema.run_source
+    known = connection.scalars(select(table.c.source_id).where(table.c.run_id == run_id))
+    if new := sorted(source_ids - set(known)):
+        connection.execute(insert(table), [{"run_id": run_id, "source_id": each} for each in new])
 
 
 def list_runs(connection: Connection) -> Rows:

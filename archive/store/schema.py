@@ -108,14 +108,16 @@ source = Table(
     Column("start_time", Time),
     Column("end_time", Time),
     Column("values_sha256", Text),
+    Column("recipe", Text),
     _reference("source", "superseded_by", nullable=True),
     Index(
         "ix_source_content",
         "dataset_id",
         "sha256",
         unique=True,
-        **_only_where("outcome = 'stored'"),
+        **_only_where("outcome = 'stored' AND recipe IS NULL"),
     ),
+    Index("ix_source_recipe", "recipe", "sha256", **_only_where("recipe IS NOT NULL")),
     Index("ix_source_path", "dataset_id", "path"),
     Index("ix_source_run", "run_id"),
 )
@@ -173,6 +175,7 @@ profile = Table(
     *_numbers("quality", "convergence"),
     _flags(),
     _reference("matrix", "kernel_id", nullable=True),
+    _reference("matrix", "instant_kernel_id", nullable=True),
     _reference("matrix", "covariance_id", nullable=True),
     _reference("source", "superseded_by", nullable=True),
     Index("ix_profile_sounding", "sounding_id"),
@@ -184,9 +187,38 @@ level = Table(
     _reference("profile", primary_key=True),
     Column("level_index", Integer, primary_key=True),
     *_numbers("pressure_hpa", "altitude_km", "value", "random_error", "systematic_error"),
-    *_numbers("apriori", "response", "resolution_km", "elapsed_s"),
+    *_numbers("apriori", "response", "resolution_km", "resolution_h", "error_ratio", "elapsed_s"),
     _flags(),
     sqlite_with_rowid=False,
+)
+
+diagnostic = Table(
+    "diagnostic",
+    metadata,
+    _reference("profile", primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("level_index", Integer, primary_key=True),  # -1 for the whole profile
+    Column("value", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+field = Table(
+    "field",
+    metadata,
+    _reference("source", primary_key=True),
+    Column("variable", Text, primary_key=True),
+    Column("units", Text, nullable=False),
+    Column("times", Json, nullable=False),
+    Column("start_time", Time, nullable=False),
+    Column("end_time", Time, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("south", "north", "west", "east")),
+)
+
+field_content = Table(
+    "field_content",
+    metadata,
+    _reference("source", primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
 )
 
 cloud_index = Table(
@@ -266,6 +298,16 @@ comparison_pair = Table(
     _reference("profile", "profile_a", primary_key=True),
     _reference("profile", "profile_b", primary_key=True),
     *_numbers("distance_km", "time_diff_h"),
+    sqlite_with_rowid=False,
+)
+
+comparison_sample = Table(
+    "comparison_sample",
+    metadata,
+    Column("run_id", ForeignKey("comparison.run_id"), primary_key=True),
+    _reference("profile", "profile_a", primary_key=True),
+    Column("level_index", Integer, primary_key=True),
+    *_numbers("pressure_hpa", "value"),
     sqlite_with_rowid=False,
 )
 

@@ -18,7 +18,7 @@ VIEWS = {
                p.chi_square, p.converged, p.flags,
                p.degrees_of_freedom, p.iterations, p.status, p.quality, p.convergence,
                s.sounding_id, s.station_id, s.ascending, s.solar_zenith_deg, s.attributes,
-               p.kernel_id, p.covariance_id, f.source_id, f.simulated
+               p.kernel_id, p.instant_kernel_id, p.covariance_id, f.source_id, f.run_id, f.simulated
         FROM profile p
         JOIN sounding s ON s.sounding_id = p.sounding_id
         JOIN dataset d ON d.dataset_id = s.dataset_id
@@ -36,13 +36,21 @@ VIEWS = {
                                abs(c.pressure_hpa - l.pressure_hpa) <= 0.001 * l.pressure_hpa)
                 ORDER BY c.band, c.tangent_index LIMIT 1) AS cloud_index,
                l.flags | p.flags AS flags,
-               l.level_index, l.response, l.resolution_km, l.elapsed_s, f.simulated
+               l.level_index, l.response, l.resolution_km, l.resolution_h, l.error_ratio,
+               l.elapsed_s, f.simulated
         FROM level l
         JOIN profile p ON p.profile_id = l.profile_id
         JOIN sounding s ON s.sounding_id = p.sounding_id
         JOIN dataset d ON d.dataset_id = s.dataset_id
         JOIN source f ON f.source_id = s.source_id
         WHERE p.superseded_by IS NULL
+    """,
+    "diagnostics": """
+        SELECT p.profile_id, p.dataset, p.variable, p.time, g.name,
+               l.level_index, l.pressure_hpa, g.value, p.simulated
+        FROM diagnostic g
+        JOIN profiles p ON p.profile_id = g.profile_id
+        LEFT JOIN level l ON l.profile_id = g.profile_id AND l.level_index = g.level_index
     """,
     "sources": """
         SELECT f.source_id, d.name AS dataset, f.run_id, f.name, f.path, f.sha256, f.reader,
@@ -159,6 +167,7 @@ def upgrade() -> None:
         sa.Column("start_time", TIME),
         sa.Column("end_time", TIME),
         sa.Column("values_sha256", sa.Text()),
+        sa.Column("recipe", sa.Text()),
         sa.Column("superseded_by", sa.Integer()),
         sa.ForeignKeyConstraint(
             ["dataset_id"], ["dataset.dataset_id"], name="fk_source_dataset_id"
@@ -174,8 +183,15 @@ def upgrade() -> None:
         "source",
         ["dataset_id", "sha256"],
         unique=True,
-        sqlite_where=sa.text("outcome = 'stored'"),
-        postgresql_where=sa.text("outcome = 'stored'"),
+        sqlite_where=sa.text("outcome = 'stored' AND recipe IS NULL"),
+        postgresql_where=sa.text("outcome = 'stored' AND recipe IS NULL"),
+    )
+    op.create_index(
+        "ix_source_recipe",
+        "source",
+        ["recipe", "sha256"],
+        sqlite_where=sa.text("recipe IS NOT NULL"),
+        postgresql_where=sa.text("recipe IS NOT NULL"),
     )
     op.create_index("ix_source_path", "source", ["dataset_id", "path"])
     op.create_index("ix_source_run", "source", ["run_id"])
@@ -322,10 +338,14 @@ def upgrade() -> None:
         sa.Column("convergence", sa.Double()),
         sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
         sa.Column("kernel_id", BIG_ID),
+        sa.Column("instant_kernel_id", BIG_ID),
         sa.Column("covariance_id", BIG_ID),
         sa.Column("superseded_by", sa.Integer()),
         sa.ForeignKeyConstraint(
             ["covariance_id"], ["matrix.matrix_id"], name="fk_profile_covariance_id"
+        ),
+        sa.ForeignKeyConstraint(
+            ["instant_kernel_id"], ["matrix.matrix_id"], name="fk_profile_instant_kernel_id"
         ),
         sa.ForeignKeyConstraint(["kernel_id"], ["matrix.matrix_id"], name="fk_profile_kernel_id"),
         sa.ForeignKeyConstraint(
@@ -368,10 +388,64 @@ def upgrade() -> None:
         sa.Column("apriori", sa.Double()),
         sa.Column("response", sa.Double()),
         sa.Column("resolution_km", sa.Double()),
+        sa.Column("resolution_h", sa.Double()),
+        sa.Column("error_ratio", sa.Double()),
         sa.Column("elapsed_s", sa.Double()),
         sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
         sa.ForeignKeyConstraint(["profile_id"], ["profile.profile_id"], name="fk_level_profile_id"),
         sa.PrimaryKeyConstraint("profile_id", "level_index", name="pk_level"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "diagnostic",
+        sa.Column("profile_id", BIG_ID, nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("level_index", sa.Integer(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["profile_id"], ["profile.profile_id"], name="fk_diagnostic_profile_id"
+        ),
+        sa.PrimaryKeyConstraint("profile_id", "name", "level_index", name="pk_diagnostic"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "field",
+        sa.Column("source_id", sa.Integer(), nullable=False),
+        sa.Column("variable", sa.Text(), nullable=False),
+        sa.Column("units", sa.Text(), nullable=False),
+        sa.Column("times", JSON, nullable=False),
+        sa.Column("start_time", TIME, nullable=False),
+        sa.Column("end_time", TIME, nullable=False),
+        sa.Column("south", sa.Double(), nullable=False),
+        sa.Column("north", sa.Double(), nullable=False),
+        sa.Column("west", sa.Double(), nullable=False),
+        sa.Column("east", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_field_source_id"),
+        sa.PrimaryKeyConstraint("source_id", "variable", name="pk_field"),
+    )
+    op.create_table(
+        "field_content",
+        sa.Column("source_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("data", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["source_id"], ["source.source_id"], name="fk_field_content_source_id"
+        ),
+        sa.PrimaryKeyConstraint("source_id", name="pk_field_content"),
+    )
+    op.create_table(
+        "comparison_sample",
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("profile_a", BIG_ID, nullable=False),
+        sa.Column("level_index", sa.Integer(), nullable=False),
+        sa.Column("pressure_hpa", sa.Double()),
+        sa.Column("value", sa.Double()),
+        sa.ForeignKeyConstraint(
+            ["profile_a"], ["profile.profile_id"], name="fk_comparison_sample_profile_a"
+        ),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["comparison.run_id"], name="fk_comparison_sample_run_id"
+        ),
+        sa.PrimaryKeyConstraint("run_id", "profile_a", "level_index", name="pk_comparison_sample"),
         sqlite_with_rowid=False,
     )
     for name, query in VIEWS.items():

@@ -16,7 +16,7 @@ def profile_covariance(
     length: float,
     shape: Literal["exponential", "gaussian"] = "exponential",
 ) -> Array:
-    """Correlated as exp(-|dz| / length) or exp(-(dz / length)^2). Add several for a sum of terms."""
+    """Correlated as exp(-|dz| / length) or exp(-(dz / length)^2). Terms may be added."""
     if shape not in ("exponential", "gaussian") or not length >= 0:
         raise RetrievalError("A correlation is exponential or gaussian, with a length from 0 up.")
     height = np.asarray(height, float)
@@ -39,7 +39,7 @@ def correlation_matrix(covariance: Array) -> Array:
 
 
 def error_patterns(covariance: Array) -> Array:
-    """Columns of independent errors, largest first: eigenvector times the root of its eigenvalue."""
+    """Columns of independent errors, largest first: eigenvector times root eigenvalue."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1]
 

@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 def window_weights(
     moments: Array, noise: Array, centre: float, window: float
 ) -> tuple[Array, Array]:
-    """The spectra in a window, and their weights by inverse variance. One on the edge counts half."""
+    """The spectra in a window, and weights by inverse variance. One on the edge counts half."""
     reach = window / 2 * (1 + _ROUNDING)
     members = np.arange(*np.searchsorted(moments, [centre - reach, centre + reach]))
     on_edge = np.abs(moments[members] - centre) > window / 2 * (1 - _ROUNDING)

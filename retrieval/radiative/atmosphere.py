@@ -49,7 +49,8 @@ class Atmosphere:
         def between(values: Array) -> Array:
             return np.interp(altitude, self.altitude, values)
 
-        pressure = np.exp(between(np.log(self.pressure)))
+        # Rounded, so that a level of the table keeps its own pressure.
+        pressure = np.array([float(f"{p:.12g}") for p in np.exp(between(np.log(self.pressure)))])
         gases = {gas: between(values) for gas, values in self.vmr.items()}
         return type(self)(altitude, pressure, between(self.temperature), gases)
 

@@ -46,6 +46,13 @@ def test_the_planted_bias_is_recovered(demo):
     assert (miss < table["spread_percent"] / 3).all()
 
 
+def test_the_retrieval_follows_its_truth(demo):
+    heading, *rows = (line.split() for line in demo[1].split("\n\n")[3].splitlines())
+    table = pd.DataFrame(rows, columns=heading).astype(float)
+    assert len(table) >= 5
+    assert ((table["retrieved_ppmv"] - table["truth_ppmv"]).abs() < table["scatter_ppmv"]).all()
+
+
 def test_everything_is_labelled_as_simulated(demo, limbase):
     folder, printed = demo
     db = str(folder / "limbase-demo/limbase.db")

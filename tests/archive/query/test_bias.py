@@ -165,3 +165,8 @@ def test_a_kernel_row_that_leans_on_a_level_with_no_pressure_gives_no_value(arch
     reference(archive, [3, 3])
     table = archive.bias("a", "b", smoothing="kernel", **WINDOW)
     assert table[["pressure_hpa", "mean_b"]].to_numpy().tolist() == [[100, 3]]
+
+
+def test_coverage_does_not_depend_on_the_kernels_units():
+    in_ppmv = KERNEL * np.outer([10, 0.1], [0.1, 10])
+    assert smoothed(in_ppmv, [10, 0.1], [20, np.nan])["coverage"][0] == pytest.approx(0.8)

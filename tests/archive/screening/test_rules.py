@@ -95,8 +95,11 @@ def test_a_users_rules_can_extend_the_default(archive):
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
-        ('field = "value"\nabov = 1', "rule 1 abov: is not a setting"),
-        ('field = "colour"\nabove = 1', "rule 1 field"),
+        (
+            'field = "value"\nabov = 1',
+            r"rules\[1\].abov: is not a setting here; did you mean above",
+        ),
+        ('field = "colour"\nabove = 1', r"rules\[1\].field"),
         ('field = "value"', "give one of"),
         ('field = "value"\nabove = 2\nbelow = 1', "nothing could pass"),
         ('field = "flags"\nwithout = ["cloudy"]', "'cloudy' is not one of the flags"),

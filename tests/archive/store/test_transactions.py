@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from archive import Archive, LimbaseError
-from archive.store import sources
+from archive.store import profiles
 from archive.store.database import Database
 from tests.files import long_csv, profile
 
@@ -45,7 +45,7 @@ def test_an_interrupted_file_leaves_nothing_and_is_stored_next_time(archive, mon
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(sources, "write_blocks", interrupt)
+        patch.setattr(profiles, "write_blocks", interrupt)
         with pytest.raises(KeyboardInterrupt):
             archive.ingest(correction, "a")
     assert archive.sql("SELECT value FROM levels")["value"].tolist() == [1, 2]

@@ -1,0 +1,88 @@
+"""The a priori atmosphere at each time: the reference, changed by what the archive holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from archive.errors import LimbaseError
+from archive.model import Array
+from archive.query.at_site import profiles_at_site
+from archive.query.collocation import Window
+from archive.store import catalogue
+from archive.store.database import Connection, Database, Location
+from retrieval.instruments.radiometer import PPMV, Radiometer
+from retrieval.instruments.settings import FromArchive
+from retrieval.radiative.atmosphere import Atmosphere
+
+# Beyond a dataset's levels, its ratio to the reference fades over one scale height.
+_FADE_IN_LOG_PRESSURE = 1.0
+
+
+@dataclass(frozen=True)
+class Airs:
+    """For each time, the atmosphere, or why there is none."""
+
+    at: list[Atmosphere | str]
+    source_ids: set[int]
+
+
+def _wanted(radiometer: Radiometer) -> dict[str, FromArchive]:
+    about = radiometer.settings.atmosphere
+    both = {"temperature": about.temperature, radiometer.settings.profile.gas: about.apriori}
+    return {variable: source for variable, source in both.items() if source}
+
+
+def check_datasets(location: Location, radiometer: Radiometer, target: str) -> None:
+    for variable, source in _wanted(radiometer).items():
+        if source.dataset == target:
+            raise LimbaseError(f"{target} cannot be its own a priori; name another dataset.")
+        with Database(location) as database, database.reading() as connection:
+            catalogue.find_variable(connection, source.dataset, variable)
+
+
+def apriori_airs(location: Location, radiometer: Radiometer, times: Array) -> Airs:
+    airs = Airs([radiometer.air] * len(times), set())
+    if wanted := _wanted(radiometer):
+        with Database(location) as database, database.reading() as connection:
+            for variable, source in wanted.items():
+                _apply(connection, radiometer, times, variable, source, airs)
+    return airs
+
+
+def _apply(
+    connection: Connection,
+    radiometer: Radiometer,
+    times: Array,
+    variable: str,
+    source: FromArchive,
+    airs: Airs,
+) -> None:
+    site, reference = radiometer.settings.site, radiometer.air
+    window = Window(source.distance_km, source.time_h)
+    values, scan = profiles_at_site(
+        connection,
+        source.dataset,
+        variable,
+        (site.latitude, site.longitude),
+        times,
+        reference.pressure,
+        window,
+        source.climatology,
+    )
+    airs.source_ids.update(scan.source_ids())
+    is_gas = variable != "temperature"
+    own = reference.vmr[variable] if is_gas else reference.temperature
+    height = -np.log(reference.pressure)
+    for index, air in enumerate(airs.at):
+        known = (values[index] > 0) & (own > 0)
+        if not known.any():
+            airs.at[index] = f"{source.dataset} has no {variable} {window}"
+        elif isinstance(air, Atmosphere):
+            ratio = np.interp(
+                height, height[known], values[index, known] / own[known] / (PPMV if is_gas else 1)
+            )
+            beyond = np.abs(height - np.clip(height, *height[known][[0, -1]]))
+            merged = own * ratio ** np.maximum(1 - beyond / _FADE_IN_LOG_PRESSURE, 0)
+            airs.at[index] = (
+                air.with_gas(variable, merged) if is_gas else air.with_temperature(merged)
+            )

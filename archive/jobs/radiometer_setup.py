@@ -1,0 +1,129 @@
+"""From a settings file to a radiometer, with every mistake named before any work starts."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import retrieval.instruments
+from archive.errors import FileError, UsageError
+from archive.formats.content import Content, load
+from archive.formats.hitran import read_lines
+from archive.formats.rfm import read_atmosphere
+from archive.toml_files import read_toml, validated
+from archive.version import VERSION
+from retrieval.base import RetrievalError
+from retrieval.instruments.radiometer import Radiometer
+from retrieval.instruments.settings import Settings
+from retrieval.radiative.atmosphere import reference_atmospheres
+from retrieval.radiative.lines import Lines, builtin_lines
+
+PRESETS = Path(retrieval.instruments.__file__).parent / "presets"
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Setup:
+    radiometer: Radiometer
+    label: str
+    inputs: dict[str, str]  # the SHA-256 of each file that the settings name
+    notes: list[str]
+
+    @property
+    def settings(self) -> Settings:
+        return self.radiometer.settings
+
+    def record(self) -> dict[str, Any]:
+        """Every setting, with no preset or default left to look up."""
+        # JSON has no infinity, and the settings take it back as text.
+        text = json.dumps(self.settings.model_dump(), default=str)
+        return {"settings": json.loads(text, parse_constant=lambda _: "inf"), "inputs": self.inputs}
+
+    def fingerprint(self) -> bytes:
+        record = self.record()
+        del record["settings"]["simulation"]
+        return hashlib.sha256(json.dumps([VERSION, record], sort_keys=True).encode()).digest()
+
+
+def load_setup(path: str | os.PathLike[str]) -> Setup:
+    return build_setup(read_toml(Path(path)), os.fspath(path), Path(path).absolute().parent)
+
+
+def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> Setup:
+    """Paths in the settings count from `folder`."""
+    settings = validated(Settings, _with_preset(contents, label), label)
+    inputs: dict[str, str] = {}
+    notes: list[str] = []
+
+    def read(name: str, setting: str, reader: Callable[[Content], T]) -> tuple[str, T]:
+        path = str((folder / Path(name).expanduser()).resolve())
+        try:
+            content = load(Path(path))
+            found = reader(content)
+        except FileError as error:
+            raise UsageError(f"{label}: {setting}: {path}: {error}") from None
+        inputs[path] = content.sha256
+        notes.extend(f"{path}: {note}" for note in content.notes)
+        return path, found
+
+    name = settings.atmosphere.reference
+    if name in reference_atmospheres():
+        reference = reference_atmospheres()[name]
+    else:
+        setting = f"atmosphere.reference is a file or one of {', '.join(reference_atmospheres())}"
+        name, reference = read(name, setting, read_atmosphere)
+    files = dict(
+        read(each, "spectroscopy.line_files", read_lines)
+        for each in settings.spectroscopy.line_files
+    )
+    changes = {
+        "atmosphere": settings.atmosphere.model_copy(update={"reference": name}),
+        "spectroscopy": settings.spectroscopy.model_copy(update={"line_files": tuple(files)}),
+    }
+    try:
+        lines = _chosen_lines(settings, list(files.values()))
+        return Setup(
+            Radiometer(settings.model_copy(update=changes), reference, lines), label, inputs, notes
+        )
+    except RetrievalError as error:
+        raise UsageError(f"{label}: {error}") from None
+
+
+def _chosen_lines(settings: Settings, files: list[dict[str, Lines]]) -> list[Lines]:
+    """A gas that a file has takes its lines from the files alone."""
+    gases, chosen = settings.spectroscopy.gases, []
+    if any(not each.keys() & set(gases) for each in files):
+        raise RetrievalError("A line file has no line of any of spectroscopy.gases.")
+    for gas in dict.fromkeys(gases):
+        own = [each[gas] for each in files if gas in each]
+        if not own and gas not in builtin_lines():
+            raise RetrievalError(f"{gas} has no built-in lines: set spectroscopy.line_files.")
+        positions = [set(each.frequency.tolist()) for each in own]
+        if own and len(set.union(*positions)) < sum(map(len, positions)):
+            raise RetrievalError(
+                f"Two line files hold the same line of {gas}, which would count twice."
+            )
+        chosen += own or [builtin_lines()[gas]]
+    return chosen
+
+
+def _with_preset(contents: dict[str, Any], label: str) -> dict[str, Any]:
+    contents = dict(contents)
+    if (name := contents.pop("preset", None)) is None:
+        return contents
+    presets = sorted(path.stem for path in PRESETS.glob("*.toml"))
+    if name not in presets:
+        raise UsageError(f"{label}: preset is one of {', '.join(presets)}, not {name!r}")
+    return _merged(read_toml(PRESETS / f"{name}.toml"), contents)
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    tables = (
+        key
+        for key in base.keys() & changes
+        if isinstance(base[key], dict) and isinstance(changes[key], dict)
+    )
+    return base | changes | {key: _merged(base[key], changes[key]) for key in tables}

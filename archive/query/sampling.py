@@ -1,0 +1,214 @@
+"""Gridded analyses at given times and places: bilinear in position, linear in time."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from archive.errors import FileError, LimbaseError
+from archive.formats.analysis import Analysis
+from archive.formats.content import Content, load
+from archive.formats.netcdf import open_netcdf
+from archive.model import Array, Columns, Field, Profiles, take_rows
+from archive.query.collocation import Window
+from archive.query.scan import Scan
+from archive.query.selection import Selection
+from archive.query.sphere import distance_km, unit_vectors
+from archive.screening.rule_sets import load_screen
+from archive.store import fields
+from archive.store.database import Connection
+from archive.times import HOUR
+
+_ROUNDING_KM = 1e-3  # coordinates are often single precision
+
+
+@dataclass(frozen=True)
+class _Neighbour:
+    """For each point, the analysis time nearest before it, or after it."""
+
+    file: Array
+    step: Array
+    lag: Array
+    distance: Array
+
+
+def _nearest_inside(field: Field, points: Columns) -> tuple[Array, Array, Array]:
+    """The latitude and longitude of the grid's nearest point, and how far that is."""
+    middle = (field.west + field.east) / 2
+    east = np.clip(
+        middle + (points["longitude"] - middle + 180) % 360 - 180, field.west, field.east
+    )
+    north = np.clip(points["latitude"], field.south, field.north)
+    apart = distance_km(
+        unit_vectors(north, east), unit_vectors(points["latitude"], points["longitude"])
+    )
+    return north, east, np.where(apart < _ROUNDING_KM, 0, apart)
+
+
+def _neighbours(
+    stored: Sequence[fields.StoredField], points: Columns, window: Window
+) -> list[_Neighbour]:
+    count = len(points["time"])
+    found = [
+        _Neighbour(
+            np.full(count, -1), np.zeros(count, int), np.full(count, np.inf), np.full(count, np.inf)
+        )
+        for _ in range(2)
+    ]
+    by_time = np.argsort(points["time"], kind="stable")
+    sorted_times, reach = points["time"][by_time], window.microseconds
+    for number, each in enumerate(stored):
+        order = np.argsort(each.field.times)
+        times = each.field.times[order]
+        rows = by_time[
+            slice(*np.searchsorted(sorted_times, [times[0] - reach, times[-1] + reach + 1]))
+        ]
+        own = take_rows(points, rows)
+        distance = _nearest_inside(each.field, own)[2]
+        steps = (
+            np.searchsorted(times, own["time"], "right") - 1,
+            np.searchsorted(times, own["time"]),
+        )
+        for best, step in zip(found, steps, strict=True):
+            lag = np.abs(times.take(step, mode="clip") - own["time"])
+            allowed = (
+                (step >= 0)
+                & (step < len(times))
+                & (lag <= reach)
+                & (distance <= window.distance_km)
+            )
+            # Nearer in space, then in time; of equals, the later file.
+            closer = (distance < best.distance[rows]) | (
+                (distance == best.distance[rows]) & (lag <= best.lag[rows])
+            )
+            use = allowed & closer
+            best.file[rows[use]], best.step[rows[use]] = number, order[step[use]]
+            best.lag[rows[use]], best.distance[rows[use]] = lag[use], distance[use]
+    return found
+
+
+class FieldScan(Scan):
+    """A dataset of analyses, which after `sample` reads like profiles. It is not screened."""
+
+    def __init__(self, connection: Connection, dataset: str, variable: str) -> None:
+        super().__init__(connection, dataset, variable, Selection(), load_screen("none"))
+        self.fields = fields.find_fields(connection, self.dataset_id, self.variable)
+        self.units = self.fields[0].field.units if self.fields else ""
+        self.rules = {}
+        self.samples = Profiles(self.variable, self.units, np.zeros(1, int), {}, {})
+        self._used: set[int] = set()
+
+    @property
+    def simulated(self) -> bool:
+        return any(each.simulated for each in self.fields)
+
+    def chunks(
+        self, level_columns: Collection[str], ids: Array | None = None
+    ) -> Iterator[Profiles]:
+        yield self.samples
+
+    def source_ids(self, ids: Array | None = None) -> set[int]:
+        return self._used
+
+    def sample(self, points: Columns, window: Window) -> Columns:
+        """Sample each point that is within the limits, under its own id. Returns them as pairs.
+
+        Both times around a point are used if both are within the limit, else the one that is.
+        """
+        before, after = _neighbours(self.fields, points, window)
+        matched = np.flatnonzero((before.file >= 0) | (after.file >= 0))
+        with np.errstate(invalid="ignore"):
+            share = np.where(
+                np.isinf(before.lag), 1, np.nan_to_num(before.lag / (before.lag + after.lag))
+            )
+        sums = None
+        for number in sorted(
+            {*before.file[matched].tolist(), *after.file[matched].tolist()} - {-1}
+        ):
+            uses = [
+                (each, weight, (each.file == number) & (weight > 0))
+                for each, weight in ((before, 1 - share), (after, share))
+            ]
+            for rows, part in self._weighted(self.fields[number], points, uses):
+                if sums is None:
+                    sums = np.zeros((2, len(matched), part.shape[-1]))
+                if sums.shape[-1] != part.shape[-1]:
+                    raise LimbaseError(f"The files of {self.dataset} differ in their levels.")
+                sums[:, np.searchsorted(matched, rows)] += part
+        ids = points["profile_id"][matched]
+        if sums is not None:
+            # Seven digits, so that a fixed level stays exactly what it was.
+            scale = 10.0 ** (6 - np.floor(np.log10(sums[0])))
+            levels = {
+                "pressure_hpa": (np.round(sums[0] * scale) / scale).ravel(),
+                "value": sums[1].ravel(),
+            }
+            offsets = np.arange(len(ids) + 1) * sums.shape[-1]
+            self.samples = Profiles(self.variable, self.units, offsets, {"profile_id": ids}, levels)
+        return {
+            "profile_a": ids,
+            "profile_b": ids,
+            "distance_km": np.minimum(before.distance, after.distance)[matched],
+            "time_diff_h": np.where(before.lag <= after.lag, before.lag, -after.lag)[matched]
+            / HOUR,
+        }
+
+    def _weighted(
+        self,
+        stored: fields.StoredField,
+        points: Columns,
+        uses: list[tuple[_Neighbour, Array, Array]],
+    ) -> Iterator[tuple[Array, Array]]:
+        """Rows of `points`, and their pressures and values from one file, times their weights."""
+        if not any(used.any() for *_, used in uses):
+            return
+        self._used.add(stored.source_id)
+        try:
+            with open_netcdf(self._content(stored)) as dataset:
+                file = Analysis(dataset)
+                for neighbour, weight, used in uses:
+                    candidates = np.flatnonzero(used)
+                    for step in np.unique(neighbour.step[candidates]).tolist():
+                        rows = candidates[neighbour.step[candidates] == step]
+                        north, east, _ = _nearest_inside(stored.field, take_rows(points, rows))
+                        pressure, value = file.sample(self.variable, step, north, east)
+                        downward = np.argsort(-np.nanmean(pressure, axis=0))
+                        yield rows, np.array([pressure, value])[..., downward] * weight[rows, None]
+        except (FileError, RuntimeError) as error:
+            raise LimbaseError(
+                f"{stored.path}, of {self.dataset}: {error}. "
+                "If it has moved or changed, ingest it again."
+            ) from None
+
+    def _content(self, stored: fields.StoredField) -> Content:
+        kept = fields.read_content(self.connection, stored.source_id)
+        content = load(Path(stored.path)) if kept is None else Content(kept)
+        if content.sha256 != stored.sha256:
+            raise FileError("it is not the file that was ingested")
+        return content
+
+    def describe_miss(self, points: Columns, window: Window) -> str:
+        """The point that the least widening of both limits would admit."""
+        misses = []
+        for each in self.fields:
+            times = np.sort(each.field.times)
+            step = np.searchsorted(times, points["time"])
+            hours = (
+                np.min(
+                    [np.abs(times.take(i, mode="clip") - points["time"]) for i in (step - 1, step)],
+                    axis=0,
+                )
+                / HOUR
+            )
+            kilometres = _nearest_inside(each.field, points)[2]
+            excess = np.maximum(
+                kilometres / max(window.distance_km, 1), hours / max(window.time_h, 1e-3)
+            )
+            row = excess.argmin()
+            misses.append((excess[row], kilometres[row], hours[row], points["profile_id"][row]))
+        _, kilometres, hours, profile = min(misses)
+        return (
+            f"The nearest miss is profile {profile}, {kilometres:.1f} km from the grid "
+            f"and {hours:.2f} h from its times."
+        )

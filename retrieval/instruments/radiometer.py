@@ -1,0 +1,241 @@
+"""The forward model of an upward-looking radiometer, from its settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from retrieval.base import Array, RetrievalError
+from retrieval.estimation.covariance import profile_covariance
+from retrieval.estimation.problem import Noise, Problem
+from retrieval.estimation.state import (
+    Block,
+    StateVector,
+    baseline_basis,
+    independent_block,
+    linear_basis,
+    profile_values,
+)
+from retrieval.estimation.sweep import Term
+from retrieval.instruments.settings import Settings
+from retrieval.radiative.absorption import Absorber
+from retrieval.radiative.atmosphere import Atmosphere
+from retrieval.radiative.channels import Channels, frequency_grid
+from retrieval.radiative.lines import Lines
+from retrieval.radiative.paths import upward_path
+from retrieval.radiative.transfer import emission
+
+PPMV = 1e6
+FEWEST_WING_CHANNELS = 12
+_SHIFT_ROOM_IN_SIGMAS = 10
+
+
+class Radiometer:
+    """The state is a departure from the a priori: profile, baseline (K), frequency shift (kHz)."""
+
+    def __init__(self, settings: Settings, reference: Atmosphere, lines: Sequence[Lines]) -> None:
+        self.settings, self.lines = settings, lines
+        self.heights, about = settings.profile.heights, settings.atmosphere
+        lowest = min(self.heights[0], settings.site.altitude_km)
+        regular = np.arange(np.ceil(lowest / about.step_km), about.top_km / about.step_km)
+        levels = np.concatenate([regular * about.step_km, self.heights, [lowest, about.top_km]])
+        self.air = reference.at(np.unique(np.round(levels, 6)))
+        for gas in settings.spectroscopy.gases:
+            self.air = self.air.with_gas(gas, self.air.mixing_ratio(gas))
+        # Levels keep their pressure when the temperature changes, so these hold at all times.
+        self.levels = np.searchsorted(self.air.altitude, self.heights)
+        self.basis = linear_basis(self.heights, self.air.altitude)
+        if settings.profile.units != "linear" and self.air.vmr[settings.profile.gas].min() <= 0:
+            raise RetrievalError(f"{settings.profile.units} units need an a priori above zero.")
+        self.state = StateVector(self._blocks())
+
+    def _blocks(self) -> list[Block]:
+        baseline, shift = self.settings.baseline, self.settings.frequency_shift
+        one_time = self.settings.series.time_h
+        terms = [
+            Term(
+                profile_covariance(self.heights, term.sigma, term.length_km, term.shape),
+                term.time_h if one_time is None else one_time,
+            )
+            for term in self.settings.profile.terms
+        ]
+        ripples = [baseline.ripple_sigma_k] * 2 * len(baseline.ripple_periods_mhz)
+        blocks = [
+            Block("profile", terms),
+            independent_block("baseline", np.array([*baseline.sigma_k, *ripples]), baseline.time_h),
+        ]
+        if shift:
+            blocks.append(independent_block("shift", np.array([shift.sigma_khz]), shift.time_h))
+        return blocks
+
+    @property
+    def instrument_names(self) -> list[str]:
+        """The names of the state's elements after the profile."""
+        baseline = self.settings.baseline
+        names = [f"baseline_{order}_k" for order in range(len(baseline.sigma_k))]
+        for number in range(len(baseline.ripple_periods_mhz)):
+            names += [f"ripple_{number}_cosine_k", f"ripple_{number}_sine_k"]
+        return names + ["frequency_shift_khz"] * bool(self.settings.frequency_shift)
+
+
+class Spectrometer:
+    """A radiometer's channels, at rising frequencies in Hz."""
+
+    def __init__(
+        self, radiometer: Radiometer, frequency: Array, lines: Sequence[Lines] | None = None
+    ) -> None:
+        self.radiometer, self.frequency = radiometer, frequency
+        settings, lines = radiometer.settings, lines or radiometer.lines
+        instrument, spectroscopy = settings.instrument, settings.spectroscopy
+        width = 1e3 * (instrument.channel_width_khz or 0) or _even_spacing(frequency)
+        self.channels = Channels(
+            frequency, np.full(len(frequency), width), instrument.channel_shape
+        )
+        low, high = self.channels.span()
+        own = np.concatenate([each.frequency for each in lines if each.gas == settings.profile.gas])
+        if not (np.abs(own - (low + high) / 2) < 1.5 * (high - low)).any():
+            raise RetrievalError(
+                f"No line of {settings.profile.gas} is near the channels, which are from "
+                f"{low / 1e9:g} to {high / 1e9:g} GHz."
+            )
+        shift = settings.frequency_shift
+        room = _SHIFT_ROOM_IN_SIGMAS * 1e3 * shift.sigma_khz if shift else 0
+        grid = frequency_grid(low - room, high + room, lines)
+        self.absorber = Absorber(grid, lines, spectroscopy.line_shape, spectroscopy.continuum)
+        periods = [1e6 * period for period in settings.baseline.ripple_periods_mhz]
+        self.baseline = baseline_basis(frequency, len(settings.baseline.sigma_k), periods)
+        self.bin_starts = np.arange(0, len(frequency), settings.spectra.bin)
+
+    @cached_property
+    def with_line_errors(self) -> dict[str, "Spectrometer"]:
+        """The same, with the retrieved gas's lines off by each stated error."""
+        settings, changed = self.radiometer.settings, {}
+        errors = settings.errors
+        for name, percent in (
+            ("intensity", errors.line_intensity_percent),
+            ("width", errors.line_width_percent),
+        ):
+            if percent:
+                lines = [
+                    each.scaled(**{name: 1 + percent / 100})
+                    if each.gas == settings.profile.gas
+                    else each
+                    for each in self.radiometer.lines
+                ]
+                changed[f"line_{name}"] = Spectrometer(self.radiometer, self.frequency, lines)
+        return changed
+
+
+def _even_spacing(frequency: Array) -> float:
+    steps = np.diff(frequency)
+    usual = float(np.median(steps))
+    # Channels may have been cut out, and single precision makes the steps uneven.
+    if np.mean(np.abs(steps / usual - 1) < 0.2) < 0.9:
+        raise RetrievalError("The channels are unevenly spaced: set instrument.channel_width_khz.")
+    return float(steps[steps < 1.5 * usual].mean())
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One spectrum in K, NaN where a channel is bad, and the a priori air at its time."""
+
+    spectrometer: Spectrometer
+    air: Atmosphere
+    elevation_deg: float
+    brightness: Array
+    noise: Array
+
+    def _weights(self) -> tuple[Array, Array]:
+        usable = np.isfinite(self.brightness) & (self.noise > 0)
+        weights = np.divide(1, self.noise**2, out=np.zeros(len(usable)), where=usable)
+        return weights, np.add.reduceat(weights, self.spectrometer.bin_starts)
+
+    def _binned(self, columns: Array) -> Array:
+        """Means by inverse variance. Model and measurement leave out the same channels."""
+        weights, totals = self._weights()
+        sums = np.add.reduceat(columns * weights[:, None], self.spectrometer.bin_starts)
+        return sums / np.where(totals > 0, totals, 1)[:, None]
+
+    def problem(self, covariance: Array | None = None) -> Problem:
+        state, totals = self.spectrometer.radiometer.state, self._weights()[1]
+        if not totals.any():
+            raise RetrievalError("no channel has a value and a noise")
+        measured = self._binned(np.nan_to_num(self.brightness, posinf=0, neginf=0)[:, None])[:, 0]
+        return Problem(
+            self.model,
+            np.where(totals > 0, measured, np.nan),
+            Noise.independent(np.where(totals > 0, totals, 1) ** -0.5),
+            np.zeros(len(state)),
+            state.covariance if covariance is None else covariance,
+        )
+
+    def model(self, state: Array) -> tuple[Array, Array]:
+        both = self._binned(self.unbinned(state))
+        return both[:, 0], both[:, 1:]
+
+    def unbinned(self, state: Array) -> Array:
+        """By channel: the spectrum, then the Jacobian."""
+        spectrometer, radiometer = self.spectrometer, self.spectrometer.radiometer
+        settings, gas = radiometer.settings, radiometer.settings.profile.gas
+        blocks = {name: state[place] for name, place in radiometer.state.slices.items()}
+        ppmv, slope = profile_values(
+            settings.profile.units, PPMV * self.air.vmr[gas], radiometer.basis @ blocks["profile"]
+        )
+        about = settings.atmosphere
+        path = upward_path(
+            self.air,
+            settings.site.altitude_km,
+            self.elevation_deg,
+            about.refraction,
+            about.bottom_km,
+        )
+        seen = emission(
+            self.air.with_gas(gas, ppmv / PPMV),
+            spectrometer.absorber,
+            [path],
+            settings.instrument.brightness,
+            settings.spectroscopy.background_k,
+        )
+        by_profile = seen.by_vmr(gas)[0].T @ (radiometer.basis * slope[:, None] / PPMV)
+        both = np.column_stack([seen.brightness[0], by_profile])
+        if not np.isfinite(both).all():
+            return np.full((len(spectrometer.frequency), 1 + len(state)), np.nan)
+        shift_hz = 1e3 * blocks["shift"][0] if "shift" in blocks else 0
+        both, by_shift = spectrometer.channels.average(
+            spectrometer.absorber.frequency, both, shift_hz
+        )
+        both[:, 0] += spectrometer.baseline @ blocks["baseline"]
+        return np.column_stack(
+            [both, spectrometer.baseline, *[1e3 * by_shift] * ("shift" in blocks)]
+        )
+
+    def error_spectra(self, state: Array) -> dict[str, Array]:
+        """What one standard deviation of each stated error changes in the binned spectrum."""
+        errors = self.spectrometer.radiometer.settings.errors
+        if not errors.model_dump(exclude_none=True):
+            return {}
+        others = {
+            name: replace(self, spectrometer=each)
+            for name, each in self.spectrometer.with_line_errors.items()
+        }
+        if errors.temperature_k:
+            warmer = self.air.with_temperature(self.air.temperature + errors.temperature_k)
+            others["temperature"] = replace(self, air=warmer)
+        if errors.elevation_deg:
+            higher = min(self.elevation_deg, 180 - self.elevation_deg) + errors.elevation_deg
+            others["elevation"] = replace(self, elevation_deg=higher)
+        spectrum = self.model(state)[0]
+        changes = {name: other.model(state)[0] - spectrum for name, other in others.items()}
+        if errors.calibration_percent:
+            changes["calibration"] = spectrum * errors.calibration_percent / 100
+        return changes
+
+
+def noise_from_wing(frequency: Array, brightness: Array, wing: Array) -> float:
+    """The scatter about a cubic through the channels in `wing`; NaN with too few."""
+    used = wing & np.isfinite(brightness)
+    if used.sum() < FEWEST_WING_CHANNELS:
+        return np.nan
+    fit = np.polynomial.Polynomial.fit(frequency[used], brightness[used], 3)
+    return float(np.sqrt(((brightness[used] - fit(frequency[used])) ** 2).sum() / (used.sum() - 4)))

@@ -1,0 +1,60 @@
+"""SIMULATED spectra of a radiometer, with the truth behind them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from retrieval.base import Array, RetrievalError
+from retrieval.estimation.series import draw_series
+from retrieval.estimation.state import profile_values
+from retrieval.instruments.radiometer import PPMV, Observation, Radiometer, Spectrometer
+from retrieval.instruments.settings import Simulation
+from retrieval.radiative.atmosphere import Atmosphere
+
+
+@dataclass(frozen=True)
+class Simulated:
+    spectrometer: Spectrometer
+    brightness: Array  # by time and channel; NaN at a time that is missing
+    truth_ppmv: Array  # by time and retrieval level
+
+
+def channel_frequencies(plan: Simulation) -> Array:
+    """Evenly spaced or, with `centre_spacing_khz`, ever more widely towards the edges."""
+    place, half = np.linspace(-1, 1, plan.channels), 1e6 * plan.bandwidth_mhz / 2
+    if 1e9 * plan.centre_ghz <= half:
+        raise RetrievalError("simulation.bandwidth_mhz reaches below zero frequency.")
+    even = 2 * half / (plan.channels - 1)
+    ratio = even / (1e3 * plan.centre_spacing_khz) if plan.centre_spacing_khz else 1
+    if ratio > 1.001:
+        growth = brentq(lambda rate: np.sinh(rate) / rate - ratio, 1e-3, 100)
+        place = np.sinh(growth * place) / np.sinh(growth)
+    return 1e9 * plan.centre_ghz + half * place
+
+
+def simulate(radiometer: Radiometer, plan: Simulation, airs: Sequence[Atmosphere]) -> Simulated:
+    """The truth is `variability` times a draw from the a priori. The instrument has no faults."""
+    profile, own = radiometer.settings.profile, radiometer.state.slices["profile"]
+    spectrometer = Spectrometer(radiometer, channel_frequencies(plan))
+    # Apart, so that turning the noise off leaves the truth as it was.
+    for_truth, for_noise, for_gaps = np.random.default_rng(plan.seed).spawn(3)
+    hours = plan.step_h * np.arange(plan.count)
+    states = np.zeros((plan.count, len(radiometer.state)))
+    states[:, own] = plan.variability * draw_series(
+        hours, radiometer.state.blocks[0].terms, for_truth
+    )
+    elevation = radiometer.settings.instrument.elevation_deg or plan.elevation_deg
+    shape = (plan.count, plan.channels)
+    brightness = for_noise.normal(0, plan.noise_k * plan.add_noise, shape)
+    truth = np.empty((plan.count, len(radiometer.heights)))
+    for index, air in enumerate(airs):
+        if plan.jump_at_h is not None and hours[index] >= plan.jump_at_h:
+            air = air.with_gas(profile.gas, plan.jump_factor * air.vmr[profile.gas])
+        view = Observation(spectrometer, air, elevation, np.empty(0), np.empty(0))
+        brightness[index] += view.unbinned(states[index])[:, 0]
+        apriori = PPMV * air.vmr[profile.gas][radiometer.levels]
+        truth[index] = profile_values(profile.units, apriori, states[index, own])[0]
+    brightness[for_gaps.random(plan.count) < plan.missing] = np.nan
+    return Simulated(spectrometer, brightness, truth)
