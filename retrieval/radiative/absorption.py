@@ -18,6 +18,8 @@ _WATER_CUTOFF_HZ = 750e9
 _NO_CUTOFF_HZ = 1e100
 # What lies a band's width outside it is a polynomial inside, to about 1e-7.
 _SMOOTH_NODES = 10
+# Self-broadening is linear within this step, to 1e-9, so that an iteration reuses its line shapes.
+_VMR_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,30 @@ class Absorption:
     by_vmr: dict[str, Array]
 
 
+class _LineGroup:
+    """One gas's lines at some frequencies. Only the levels that changed are computed again."""
+
+    def __init__(self, lines: Lines, frequency: Array, microwave: bool) -> None:
+        self.gas, self._lines = lines.gas, lines
+        cutoff = _WATER_CUTOFF_HZ if microwave and lines.gas == "H2O" else _NO_CUTOFF_HZ
+        self._spectrum = frequency, microwave, cutoff
+        self._conditions = self._sums = np.empty(0)
+
+    def per_unit_vmr(self, air: Atmosphere, vmr: Array) -> tuple[Array, Array, Array]:
+        rounded = np.round(np.clip(vmr, 0, 1) / _VMR_STEP) * _VMR_STEP
+        conditions = np.array([air.pressure, air.temperature, rounded])
+        if conditions.shape != self._conditions.shape:
+            self._sums = sum_lines(self._lines.state(*conditions), *self._spectrum)
+        elif (new := (conditions != self._conditions).any(axis=0)).any():
+            self._sums[:, new] = sum_lines(self._lines.state(*conditions[:, new]), *self._spectrum)
+        self._conditions = conditions
+        unit, by_log_temperature, by_vmr = self._sums
+        return unit + by_vmr * (vmr - rounded)[:, None], by_log_temperature, by_vmr
+
+
 class Absorber:
+    """It remembers its last atmosphere, so each thread needs its own."""
+
     def __init__(
         self,
         frequency: Array,
@@ -38,7 +63,7 @@ class Absorber:
         with_continuum: bool = True,
     ) -> None:
         self.frequency = np.array(frequency, float)
-        self._microwave, self._with_continuum = shape == "microwave", with_continuum
+        microwave, self._with_continuum = shape == "microwave", with_continuum
         low, high = self.frequency.min(), self.frequency.max()
         self._nodes, self._from_nodes = self.frequency, np.eye(len(self.frequency))
         reach = np.inf
@@ -61,29 +86,30 @@ class Absorber:
         for each in lines:
             outside = np.maximum(low - each.frequency, each.frequency - high)
             far = outside > reach + 20 * each.doppler_width(400) + 1100 * np.abs(each.shift)
-            self._near += [each.where(~far)] if not far.all() else []
-            self._far += [each.where(far)] if far.any() else []
+            if not far.all():
+                self._near.append(_LineGroup(each.where(~far), self.frequency, microwave))
+            if far.any():
+                self._far.append(_LineGroup(each.where(far), self._nodes, microwave))
 
     def __call__(self, air: Atmosphere) -> Absorption:
-        smooth = self._of_lines(self._far, self._nodes, air)
+        smooth = _summed(self._far, air, len(self._nodes))
         if self._with_continuum:
             water = air.vmr.get("H2O", np.zeros_like(air.pressure))
             parts = continuum(self._nodes, air.pressure, air.temperature, water)
             for name, part in zip(("total", "log T", "H2O"), parts, strict=True):
                 smooth[name] = smooth.get(name, 0) + part
-        sums = self._of_lines(self._near, self.frequency, air)
+        sums = _summed(self._near, air, len(self.frequency))
         for name, part in smooth.items():
             sums[name] = sums.get(name, 0) + part @ self._from_nodes
         return Absorption(sums.pop("total"), sums.pop("log T") / air.temperature[:, None], sums)
 
-    def _of_lines(self, lines: list[Lines], frequency: Array, air: Atmosphere) -> dict[str, Array]:
-        sums = {name: np.zeros((len(air.pressure), len(frequency))) for name in ("total", "log T")}
-        for each in lines:
-            vmr = air.mixing_ratio(each.gas)
-            cutoff = _WATER_CUTOFF_HZ if self._microwave and each.gas == "H2O" else _NO_CUTOFF_HZ
-            state = each.state(air.pressure, air.temperature, vmr)
-            unit, by_log_temperature, by_vmr = sum_lines(state, frequency, self._microwave, cutoff)
-            sums["total"] += vmr[:, None] * unit
-            sums["log T"] += vmr[:, None] * by_log_temperature
-            sums[each.gas] = sums.get(each.gas, 0) + unit + vmr[:, None] * by_vmr
-        return sums
+
+def _summed(groups: Sequence[_LineGroup], air: Atmosphere, width: int) -> dict[str, Array]:
+    sums = {name: np.zeros((len(air.pressure), width)) for name in ("total", "log T")}
+    for group in groups:
+        vmr = air.mixing_ratio(group.gas)
+        unit, by_log_temperature, by_vmr = group.per_unit_vmr(air, vmr)
+        sums["total"] += vmr[:, None] * unit
+        sums["log T"] += vmr[:, None] * by_log_temperature
+        sums[group.gas] = sums.get(group.gas, 0) + unit + vmr[:, None] * by_vmr
+    return sums

@@ -56,7 +56,7 @@ class Lines:
 
     def state(self, pressure: Array, temperature: Array, vmr: Array) -> LineState:
         log_partition, partition_slope = MOLECULES[self.gas].log_partition(temperature)
-        p, t, own = pressure[:, None], temperature[:, None], np.clip(vmr, 0, 1)[:, None]
+        p, t, own = pressure[:, None], temperature[:, None], vmr[:, None]
         lower_k = self.lower_energy * c.HZ_PER_WAVENUMBER * c.KELVIN_PER_HZ
         photon_k = self.frequency * c.KELVIN_PER_HZ
         population = np.exp(lower_k * (1 / REFERENCE_K - 1 / t) - log_partition[:, None])
@@ -75,7 +75,7 @@ class Lines:
             lorentz=(1 - own) * air + own * by_itself,
             lorentz_slope=-(1 - own) * air * self.air_exponent
             - own * by_itself * self.self_exponent,
-            lorentz_by_vmr=(by_itself - air) * (vmr >= 0)[:, None],
+            lorentz_by_vmr=by_itself - air,
             doppler=self.doppler_width(t),
             mixing=mixing,
             mixing_slope=-_MIXING_EXPONENT * mixing - mixing_scale * self.mixing_change * theta,

@@ -48,12 +48,14 @@ def test_a_baseline_a_ripple_and_a_shift_are_recovered():
     offset = frequency - frequency.mean()
     spectrum = shifted.unbinned(np.zeros(len(radiometer.state)))[:, 0]
     spectrum += 1.5 - 0.5 * offset / offset.max() + 0.3 * np.sin(2 * np.pi * offset / 7e6)
-    found = solve(replace(seen, brightness=spectrum).problem()).state[-5:]
-    assert dict(zip(radiometer.instrument_names, found, strict=True)) == pytest.approx(
-        {"baseline_0_k": 1.5, "baseline_1_k": -0.5, "ripple_0_cosine_k": 0, "ripple_0_sine_k": 0.3}
-        | {"frequency_shift_khz": 60},
-        abs=0.06,
-    )
+    found = solve(replace(seen, brightness=spectrum).problem())
+    planted = {"baseline_0_k": 1.5, "baseline_1_k": -0.5, "ripple_0_cosine_k": 0}
+    planted |= {"ripple_0_sine_k": 0.3, "frequency_shift_khz": 60}
+    error = np.sqrt(np.diag(found.covariance))[-5:]
+    assert radiometer.instrument_names == list(planted)
+    assert (np.abs(found.state[-5:] - list(planted.values())) < error).all()
+    # In so narrow a band, an offset is hard to tell from ozone low down; the rest is sharp.
+    assert (error[1:] < [0.01, 0.01, 0.01, 2]).all()
 
 
 def test_a_bad_channel_is_left_out_of_its_bin_in_model_and_measurement():
