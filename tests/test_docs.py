@@ -1,6 +1,7 @@
 """The manual's examples run, and what it lists is what there is."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from archive import Archive
 from archive.flags import Flag
 from archive.jobs import demo_files
+from retrieval.instruments.settings import Settings
 from tests import files
 
 ROOT = Path(__file__).parents[1]
@@ -41,7 +43,7 @@ def test_sql_examples(demo):
 
 def test_the_views_are_as_listed(demo):
     views = re.findall(r"\| `(\w+)` \| `(\w+, .*)` \|", page("schema"))
-    assert len(views) == 5
+    assert len(views) == 6
     for view, columns in views:
         assert list(Archive(demo).sql(f"SELECT * FROM {view} LIMIT 0")) == columns.split(", ")
 
@@ -69,3 +71,28 @@ def test_the_csv_examples():
     assert long.soundings["time"] == wide.soundings["time"]
     for batch in (long, wide):
         assert files.variable(batch, "O3").per_level["value"].tolist() == [1.5, 5.2]
+
+
+def test_the_retrieval_example(limbase):
+    files.write("radiometer.toml", examples("retrieval", "toml")[0])
+    for command in examples("retrieval", "sh")[0].splitlines():
+        result = limbase("", *shlex.split(command)[1:])
+        assert result.status == 0, result.err
+    assert "mrd_percent" in result.out
+
+
+def test_the_estimation_example():
+    names = {}
+    exec(examples("estimation", "python")[0], names)
+    assert names["solution"].state.mean() == pytest.approx(1.3, abs=0.01)
+
+
+def test_every_setting_is_listed():
+    schema = Settings.model_json_schema()
+    settings = {
+        f"{section}.{name}"
+        for section, about in schema["properties"].items()
+        for name in schema["$defs"][re.search(r"defs/(\w+)", str(about))[1]]["properties"]
+    }
+    listed = set(re.findall(r"`(\w+\.\w+)`", page("settings")))
+    assert listed == settings

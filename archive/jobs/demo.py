@@ -58,7 +58,8 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
 
     request, window = Request.parse("O3"), Window.parse(DISTANCE, TIME)
     say(f"collocate  {run_comparison(archive, 'limb', 'sondes', request, window).account.summary}")
-    steps = Vertical(), Smoothing("kernel")
+    # Near the sondes' top the a priori stands in for them, which would bias the last level.
+    steps = Vertical(), Smoothing("kernel", min_coverage=0.95)
     bias = run_comparison(archive, "limb", "sondes", request, window, steps).levels
     say(f"bias       {len(bias['n'])} levels, with the sondes smoothed by the limb kernels")
     gridded = run_grid(archive, "limb", request, Cells(10, 20, "season"), Vertical())
