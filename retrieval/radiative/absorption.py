@@ -38,7 +38,8 @@ class _LineGroup:
         self.gas, self._lines = lines.gas, lines
         cutoff = _WATER_CUTOFF_HZ if microwave and lines.gas == "H2O" else _NO_CUTOFF_HZ
         self._spectrum = frequency, microwave, cutoff
-        self._conditions = self._sums = np.empty(0)
+        self._conditions: Array = np.empty(0)
+        self._sums: Array = np.empty(0)
 
     def per_unit_vmr(self, air: Atmosphere, vmr: Array) -> tuple[Array, Array, Array]:
         rounded = np.round(np.clip(vmr, 0, 1) / _VMR_STEP) * _VMR_STEP
