@@ -19,6 +19,7 @@ _COMMANDS = (
     feed.ingest,
     retrieval.retrieve,
     retrieval.simulate,
+    retrieval.preset,
     browse.datasets,
     browse.runs,
     browse.show,

@@ -76,3 +76,13 @@ def reproduce(
     check_destination(output)
     summary, levels = time_series_step()
     emit(from_columns([levels if profiles else summary], simulated=True), form, output)
+
+
+def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
+    """Print an instrument's preset: ozone-142, water-22 or uars-mls.
+
+    Example: limbase preset ozone-142 > radiometer.toml
+    """
+    from archive.jobs.radiometer_setup import preset_file
+
+    print(preset_file(name).read_text(encoding="utf-8"), end="")

@@ -4,6 +4,8 @@ A field is not expanded into levels: it is registered, and sampled when it is co
 one column is stored as profiles as well.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,11 @@ from archive.errors import FileError
 from archive.formats.assembly import Axis, assemble
 from archive.formats.content import Content
 from archive.formats.geolocation import geolocation
-from archive.formats.measured import Measured, convert
+from archive.formats.measured import Measured, convert, is_fill
 from archive.formats.netcdf import cf_times, is_labelled_simulated, numbers, open_netcdf, units_of
 from archive.model import Array, Batch, Field, Origin
 from archive.units import Conversion, conversion
+from archive.variables import physical_bounds
 
 _LARGEST_KEPT = 32 * 2**20
 # Molar masses in g/mol.
@@ -56,7 +59,15 @@ class Analysis:
     """An open file. Latitudes and longitudes rise; longitudes may pass 180."""
 
     def __init__(self, dataset: Any) -> None:
-        found = {role: _find(dataset, names) for role, names in _COORDINATES.items()}
+        # A `time` may be a forecast's start, a `lat` a rotated one, and a `lev` a hybrid one.
+        found = {
+            role: [
+                v
+                for v in _find(dataset, names)
+                if _names(v)[0] in ("", *names.split()) and not hasattr(v, "formula_terms")
+            ]
+            for role, names in _COORDINATES.items()
+        }
         found["pressure"] = [
             v for v in found["pressure"] if v.ndim and conversion(units_of(v), "hPa")
         ]
@@ -82,6 +93,10 @@ class Analysis:
         geolocation(self.times, north, east % 360)
         self._rows, self._columns = np.argsort(north), np.argsort(east)
         self.latitudes, self.longitudes = north[self._rows], east[self._columns]
+        if len(east) > 2 and np.diff(self.longitudes).max() > 3 * np.median(
+            np.diff(self.longitudes)
+        ):
+            raise FileError("its longitudes have a hole; give each region a file")
         closing = 360 - (self.longitudes[-1] - self.longitudes[0])
         if len(east) > 1 and 0 < closing < 1.5 * np.diff(self.longitudes).max():
             self._columns = np.append(self._columns, self._columns[0])
@@ -102,10 +117,20 @@ class Analysis:
         return np.expand_dims(values, [axis for axis in range(4) if axis not in present])
 
     def _stored(self, name: str, values: Array) -> Array:
+        """In stored units, and missing where a value is a fill or is not physical."""
+        fill = is_fill(values.ravel()).reshape(values.shape)
+        with np.errstate(all="ignore"):
+            values = self._converted(name, np.where(fill, np.nan, values))
+        low, high = physical_bounds(name, STORED_UNITS[name]) or (-np.inf, np.inf)
+        return np.where((values >= low) & (values <= high), values, np.nan)
+
+    def _converted(self, name: str, values: Array) -> Array:
         variable = self.variables[name]
         units, implied = units_of(variable), [_IMPLIED_UNITS.get(each) for each in _names(variable)]
         if units in ("", "1"):
-            units = next(filter(None, implied), "K" if name == "temperature" else "")
+            units = next(filter(None, implied), "K" if name == "temperature" else units)
+        if name == "O3" and units == "1":
+            raise FileError(f"{variable.name} is a ratio, but does not say if by mass or volume")
         if name in ("O3", "H2O") and (by_mass := conversion(units, "kg/kg")):
             ratio = values * by_mass.scale
             return 1e6 * _AIR * (ratio / _OZONE if name == "O3" else ratio / (1 - ratio) / _WATER)
@@ -136,17 +161,17 @@ class Analysis:
             for column, column_weight in _neighbours(self.longitudes, longitude)
         ]
 
-        def bilinear(variable: Any) -> Array:
+        def bilinear(variable: Any, converted: Callable[[Array], Array]) -> Array:
             [slab] = self._read(variable, slice(time, time + 1))
             slab = np.broadcast_to(slab, (len(slab), len(self._rows), self._columns.max() + 1))
             parts = [
-                np.where(weight > 0, weight * slab[:, row, column], 0)
+                np.where(weight > 0, weight * converted(slab[:, row, column]), 0)
                 for row, column, weight in corners
             ]
             return np.sum(parts, axis=0).T
 
-        return self._hpa(bilinear(self._pressure)), self._stored(
-            name, bilinear(self.variables[name])
+        return bilinear(self._pressure, self._hpa), bilinear(
+            self.variables[name], partial(self._stored, name)
         )
 
 
@@ -170,10 +195,18 @@ def read(content: Content) -> Batch:
         origin = Origin("analysis", simulated=is_labelled_simulated(dataset))
         extent = (*file.latitudes[[0, -1]].tolist(), *file.longitudes[[0, -1]].tolist())
         fields = []
-        for name in file.variables:
-            # Reading the last time shows a wrong unit or a cut file now, and not when it is used.
-            file.sample(name, len(file.times) - 1, file.latitudes[:1], file.longitudes[:1])
-            fields.append(Field(name, STORED_UNITS[name], file.times.astype(np.int64), *extent))
+        for name in list(file.variables):
+            try:
+                # Reading the last time shows a wrong unit or a cut file now, not when it is used.
+                file.sample(name, len(file.times) - 1, file.latitudes[:1], file.longitudes[:1])
+                fields.append(Field(name, STORED_UNITS[name], file.times.astype(np.int64), *extent))
+            except FileError as error:
+                del file.variables[name]
+                if not file.variables:
+                    raise
+                content.notes.append(f"{name} is left out: {error}")
+        if not fields:
+            raise FileError("it has no temperature, ozone or humidity on its levels")
         kept = content.data if len(content.data) <= _LARGEST_KEPT else None
         notes = content.notes
         if kept is None:

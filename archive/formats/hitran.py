@@ -27,11 +27,15 @@ _GASES = dict(enumerate(MOLECULES, 1))
 def read_lines(content: Content) -> dict[str, Lines]:
     """The lines of each gas that limbase has a partition sum for. Others are noted."""
     rows, others = defaultdict(list), set()
+    first_lines: dict[str, int] = {}
     for number, line in enumerate(content.lines, 1):
         if not line.strip():
             continue
         if len(line) < 67 or not line[:2].strip().isdecimal() or line[35:37].count(".") != 1:
             raise FileError("it is not a whole HITRAN record, in its columns", number)
+        # Distinct lines can share a position, but not also their quantum numbers.
+        if len(line) >= 100 and (first := first_lines.setdefault(line.rstrip(), number)) != number:
+            raise FileError(f"it repeats line {first}, which would count twice", number)
         if gas := _GASES.get(int(line[:2])):
             rows[gas].append(_record(line, gas, number))
         else:

@@ -1,6 +1,6 @@
 """What the readers and writers of netCDF share."""
 
-from datetime import datetime
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from archive.errors import FileError
 from archive.formats.content import Content
 from archive.model import Array
-from archive.times import DAY, parse_time
+from archive.times import DAY, SECOND, parse_time
+from archive.units import conversion
 
 _PADDING = 2**16
 
@@ -57,25 +58,30 @@ def units_of(variable: Any) -> str:
 
 
 def cf_times(variable: Any, where: Any = ...) -> Array:
-    """Microseconds since 1970 UTC, as floats."""
-    import netCDF4
+    """Microseconds since 1970 UTC, as floats, to a millisecond.
 
-    unit = units_of(variable)
+    cftime is not used, since it drops an hour without minutes and a zone that it does not know.
+    """
+    unit, _, epoch = units_of(variable).partition(" since ")
     calendar = str(getattr(variable, "calendar", "standard")).casefold()
+    epoch = re.sub(
+        r"(?<=:)(\d)(?!\d)",
+        r"0\1",
+        re.sub(r"^\d{1,3}-", lambda year: year[0].zfill(5), epoch.strip()),
+    )
     try:
-        if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-            raise ValueError
-        # Two known dates give the scale and the origin, also for an epoch in the year 1.
-        first, second = (
-            float(netCDF4.date2num(datetime(2000, 1, day), unit, calendar)) for day in (1, 2)
-        )
+        factor, start = conversion(unit.strip(), "s"), parse_time(epoch)
     except ValueError:
+        factor, start = None, 0
+    is_julian = start < parse_time("1582-10-15") and calendar != "proleptic_gregorian"
+    if is_julian and epoch.startswith("0001"):
+        start, is_julian = start - 2 * DAY, False
+    if not factor or is_julian or calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         raise FileError(
-            f"{variable.name} has the unit {unit!r} and calendar {calendar!r}; expected one "
-            "like 'seconds since 1970-01-01', on the standard calendar"
-        ) from None
-    since_2000 = (numbers(variable, where) - first) * (DAY / round(second - first))
-    return parse_time("2000-01-01") + np.round(since_2000, -3)
+            f"{variable.name} has the unit {units_of(variable)!r} and calendar {calendar!r}; "
+            "expected one like 'seconds since 1970-01-01 00:00:00', in UTC, on the standard one"
+        )
+    return start + np.round(numbers(variable, where) * (factor.scale * SECOND), -3)
 
 
 def is_labelled_simulated(dataset: Any) -> bool:

@@ -25,7 +25,8 @@ class Measurements:
     brightness: Array
     noise: Array | None
     elevation: Array | None
-    simulated: bool = False
+    width: Array | None
+    simulated: bool
 
 
 def read_spectra(content: Content, layout: Spectra) -> Measurements:
@@ -116,15 +117,27 @@ class _File:
             is_fill(values.ravel()).reshape(values.shape), np.nan, values * factor.scale
         )
 
-    def _frequency(self) -> Array:
-        variable = self.variable("frequency")
-        units = self.layout.frequency_units or units_of(variable)
+    def _in_hertz(self, role: str) -> Array:
+        variable = self.variable(role)
+        own, stated = units_of(variable), self.layout.frequency_units
+        units = (stated or own) if role == "frequency" else (own or stated or "")
         if units.casefold() not in _HERTZ:
             raise FileError(f"{variable.name} has the unit {units!r}: set spectra.frequency_units")
         return self.values(variable)[0] * _HERTZ[units.casefold()]
 
+    def _elevation(self) -> Array | None:
+        degrees = self.in_units("elevation", "degree")
+        if degrees is None:
+            return None
+        if not units_of(self.variable("elevation")) and 0 < np.nan_to_num(degrees).max() <= np.pi:
+            raise FileError("its elevation has no unit, and looks like radians; give it one")
+        return degrees[:, 0]
+
     def read(self, simulated: bool) -> Measurements:
-        frequency, time = self._frequency(), self.values(self.variable("time"), cf_times)[:, 0]
+        frequency, time = (
+            self._in_hertz("frequency"),
+            self.values(self.variable("time"), cf_times)[:, 0],
+        )
         if self.layout.end_time:
             time = (time + self.values(self.variable("end_time"), cf_times)[:, 0]) / 2
         low, high = sorted(self.layout.range_ghz or (0, np.inf))
@@ -137,12 +150,19 @@ class _File:
             raise FileError(f"{self.layout.brightness} does not have its times and frequencies")
         if (valid := self.variable("valid")) is not None:
             brightness = np.where(self.values(valid) >= 1, brightness, np.nan)
-        elevation = self.in_units("elevation", "degree")
+        if noise is not None:
+            brightness = np.where(noise > 0, brightness, np.nan)
+        elevation, width = self._elevation(), None
+        if self.variable("channel_width") is not None:
+            width = np.broadcast_to(self._in_hertz("channel_width"), len(frequency))[order]
+            if not (width > 0).all():
+                raise FileError("a channel's width is not above zero")
         return Measurements(
             time,
             frequency[order],
             brightness[:, order],
             None if noise is None else np.broadcast_to(noise, brightness.shape)[:, order],
-            None if elevation is None else np.broadcast_to(elevation[:, 0], len(time)),
+            None if elevation is None else np.broadcast_to(elevation, len(time)),
+            width,
             simulated,
         )

@@ -10,6 +10,7 @@ from archive.query.at_site import profiles_at_site
 from archive.query.collocation import Window
 from archive.store import catalogue
 from archive.store.database import Connection, Database, Location
+from retrieval.base import RetrievalError
 from retrieval.instruments.radiometer import PPMV, Radiometer
 from retrieval.instruments.settings import FromArchive
 from retrieval.radiative.atmosphere import Atmosphere
@@ -58,7 +59,7 @@ def _apply(
     airs: Airs,
 ) -> None:
     site, reference = radiometer.settings.site, radiometer.air
-    window = Window(source.distance_km, source.time_h)
+    window = Window(source.distance_km, source.reach_h)
     values, scan = profiles_at_site(
         connection,
         source.dataset,
@@ -83,6 +84,9 @@ def _apply(
             )
             beyond = np.abs(height - np.clip(height, *height[known][[0, -1]]))
             merged = own * ratio ** np.maximum(1 - beyond / _FADE_IN_LOG_PRESSURE, 0)
-            airs.at[index] = (
-                air.with_gas(variable, merged) if is_gas else air.with_temperature(merged)
-            )
+            try:
+                airs.at[index] = (
+                    air.with_gas(variable, merged) if is_gas else air.with_temperature(merged)
+                )
+            except RetrievalError as error:
+                airs.at[index] = f"{source.dataset} cannot be used. {error}"

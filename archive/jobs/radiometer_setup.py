@@ -114,10 +114,14 @@ def _with_preset(contents: dict[str, Any], label: str) -> dict[str, Any]:
     contents = dict(contents)
     if (name := contents.pop("preset", None)) is None:
         return contents
+    return _merged(read_toml(preset_file(name, f"{label}: ")), contents)
+
+
+def preset_file(name: str, where: str = "") -> Path:
     presets = sorted(path.stem for path in PRESETS.glob("*.toml"))
     if name not in presets:
-        raise UsageError(f"{label}: preset is one of {', '.join(presets)}, not {name!r}")
-    return _merged(read_toml(PRESETS / f"{name}.toml"), contents)
+        raise UsageError(f"{where}preset is one of {', '.join(presets)}, not {name!r}")
+    return PRESETS / f"{name}.toml"
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -22,13 +22,14 @@ from archive.jobs.retrieved import retrieved_batch
 from archive.jobs.spectra_files import SpectraReader, Spectrum
 from archive.jobs.temporal_kernels import write_temporal_kernels
 from archive.model import Array, Batch, Origin
-from archive.store import runs, sources
+from archive.store import runs, series, sources
 from archive.store.database import Location
 from archive.times import HOUR, format_time
 from retrieval.base import RetrievalError
-from retrieval.instruments.inversion import Estimate, fill_gaps, invert
+from retrieval.instruments.inversion import Estimate, fill_gaps, invert, misfit
 from retrieval.radiative.atmosphere import Atmosphere
 
+_KEPT = ". Any profiles that it gave before stay current"
 _BAD_PROFILE = int(Flag.POOR_FIT | Flag.NOT_CONVERGED)
 # Called with the spectra done and the spectra that are being inverted together.
 Advance = Callable[[int, int], None]
@@ -127,7 +128,42 @@ class _Job:
             write_temporal_kernels(
                 self.temporal_kernels, self.radiometer, times, estimates, simulated
             )
-        self._store(files, slots, airs, estimates)
+        self._store(files, slots, airs, self._without_needless_fills(files, slots, estimates))
+
+    def _without_needless_fills(
+        self, files: list[_File], slots: list[_Slot], estimates: list[Estimate | None]
+    ) -> list[Estimate | None]:
+        """A filled gap must not replace, or stand beside, a profile measured in another file."""
+        fills = [index for index, each in enumerate(estimates) if each and not each.spectra]
+        if not fills:
+            return estimates
+        times, paths = np.array([slot.time for slot in slots]), {file.source.path for file in files}
+        with self.run.database.reading() as connection:
+            earlier = series.stored_series(connection, *self._series_of(files, slots))
+        measured = np.array(
+            [each.time for each in earlier if each.spectra and each.path not in paths]
+        )
+        reach, kept = np.median(np.diff(times)) / 2, list(estimates)
+        for index in fills:
+            if (np.abs(measured - times[index]) <= reach).any():
+                kept[index] = None
+                slots[index].file.notes.append(
+                    f"the gap at {format_time(times[index])} is not filled: "
+                    "a file that is not in this run gave a profile there"
+                )
+        return kept
+
+    def _series_of(
+        self, files: list[_File], slots: list[_Slot]
+    ) -> tuple[int, str, float, int, int]:
+        about = self.setup.settings
+        return (
+            files[0].source.dataset_id,
+            about.profile.gas,
+            about.site.latitude,
+            slots[0].time,
+            slots[-1].time,
+        )
 
     def _slots(self, files: list[_File]) -> list[_Slot]:
         by_time: dict[int, _Slot] = {}
@@ -140,10 +176,10 @@ class _Job:
                         continue
                     self._note_unused(earlier, f"{file.source.name} has a later one for this time")
                 by_time[spectrum.time] = _Slot(spectrum.time, file, spectrum)
-        times, series = np.array(sorted(by_time)), self.setup.settings.series
-        if series.method == "time-series" and series.fill_gaps:
+        times, about = np.array(sorted(by_time)), self.setup.settings.series
+        if about.method == "time-series" and about.fill_gaps:
             try:
-                hours = fill_gaps((times - times[0]) / HOUR, series.step_h)
+                hours = fill_gaps((times - times[0]) / HOUR, about.step_h)
             except RetrievalError as error:
                 raise LimbaseError(f"{self.setup.label}: {error}") from None
             for gap in (times[0] + np.round(hours * HOUR, -3).astype(np.int64)).tolist():
@@ -214,7 +250,9 @@ class _Job:
             elif id(file) in with_slots:
                 more = f", and {len(file.notes) - 1} more" * (len(file.notes) > 1)
                 self.run.fail(
-                    file.path, file.source, FileError(f"it gave no profile: {file.notes[0]}{more}")
+                    file.path,
+                    file.source,
+                    FileError(f"it gave no profile: {file.notes[0]}{more}{_KEPT}"),
                 )
             else:
                 self.run.add(FileOutcome(shown(file.path), "unchanged", notes=file.notes))
@@ -222,6 +260,10 @@ class _Job:
             written = [
                 sources.write_source(connection, file.source, batch) for file, batch in batches
             ]
+            if any(written):
+                series.supersede_old_fills(
+                    connection, self.run.run_id, *self._series_of(files, slots)
+                )
             runs.add_sources(connection, self.run.run_id, airs.source_ids)
         for (file, batch), outcome in zip(batches, written, strict=True):
             self.run.add_written(file.path, file.source, batch, outcome)
@@ -233,14 +275,8 @@ class _Job:
         self, parts: list[tuple[_Slot, Atmosphere, Estimate]], origin: Origin, notes: list[str]
     ) -> Batch:
         slots, airs, estimates = zip(*parts, strict=True)
-        limit = self.setup.settings.quality.max_chi_square
-        for slot, found in zip(slots, estimates, strict=True):
-            if not found.converged or found.chi_square > limit:
-                why = (
-                    f"chi-square is {found.chi_square:.3g}"
-                    if found.converged
-                    else "it did not converge"
-                )
+        for slot, air, found in parts:
+            if why := misfit(self.radiometer, air, found):
                 notes.append(f"the profile of {format_time(slot.time)} is flagged: {why}")
         spectra = [
             slot.spectrum if found.spectra else None

@@ -13,7 +13,7 @@ from archive.model import DIAGNOSTIC, Array, Batch, Columns, Matrix, Origin
 from retrieval.estimation.covariance import standard_deviation
 from retrieval.estimation.solution import kernel_width
 from retrieval.estimation.state import profile_values
-from retrieval.instruments.inversion import Estimate
+from retrieval.instruments.inversion import Estimate, misfit
 from retrieval.instruments.radiometer import PPMV, Radiometer
 from retrieval.radiative.atmosphere import Atmosphere
 
@@ -91,7 +91,7 @@ def _profile(
         "iterations": found.iterations,
         "converged": found.converged,
         "degrees_of_freedom": np.trace(vertical if found.spectra <= 1 else found.kernel[own, own]),
-        "flags": int(Flag.POOR_FIT) if found.chi_square > quality.max_chi_square else 0,
+        "flags": int(Flag.POOR_FIT) if found.converged and misfit(radiometer, air, found) else 0,
         "kernel": kernel(found.kernel),
         "covariance": Matrix(found.noise_covariance[own, own] * np.outer(scale, scale)),
         DIAGNOSTIC + "spectra": float(found.spectra),

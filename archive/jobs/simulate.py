@@ -46,6 +46,7 @@ def run_simulation(location: Location, setup: Setup, folder: Path) -> tuple[Path
             "time": seconds,
             "frequency": ("channel", "Hz", made.spectrometer.frequency),
             "brightness_temperature": ("time channel", "K", made.brightness),
+            "channel_width": ("channel", "Hz", made.spectrometer.channels.width),
             "noise": ("", "K", plan.noise_k),
             "elevation": ("", "degree", settings.instrument.elevation_deg or plan.elevation_deg),
         },

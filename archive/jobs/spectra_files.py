@@ -32,6 +32,8 @@ class Spectrum:
     def fault(self) -> str | None:
         if not np.isfinite(self.brightness).any():
             return "it has no value"
+        if np.nanmin(self.brightness) == np.nanmax(self.brightness):
+            return "every channel has the same value"
         if not (self.noise[np.isfinite(self.brightness)] > 0).any():
             return "its noise is not known"
         return None if 0 < self.elevation_deg < 180 else f"its elevation is {self.elevation_deg:g}"
@@ -61,7 +63,7 @@ class SpectraReader:
             content.notes.append(f"left out {np.count_nonzero(~timed)} spectra with no time")
         if not timed.any():
             raise FileError("it has no spectrum with a time between the years 1800 and 2200")
-        spectrometer = self._spectrometer(found.frequency)
+        spectrometer = self._spectrometer(found.frequency, found.width)
         return [
             Spectrum(
                 int(found.time[row]),
@@ -73,11 +75,11 @@ class SpectraReader:
             for row in np.flatnonzero(timed)
         ], found.simulated
 
-    def _spectrometer(self, frequency: Array) -> Spectrometer:
-        key = frequency.tobytes()
+    def _spectrometer(self, frequency: Array, width: Array | None) -> Spectrometer:
+        key = frequency.tobytes() + (b"" if width is None else width.tobytes())
         if key not in self._spectrometers:
             try:
-                self._spectrometers[key] = Spectrometer(self._radiometer, frequency)
+                self._spectrometers[key] = Spectrometer(self._radiometer, frequency, width)
             except RetrievalError as error:
                 raise FileError(str(error)) from None
         return self._spectrometers[key]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from archive.model import Array, concatenate
+from archive.errors import LimbaseError
+from archive.model import Array, Profiles, concatenate
 from archive.query.collocation import Window
 from archive.query.sampling import FieldScan
 from archive.query.scan import Scan
@@ -11,9 +12,10 @@ from archive.query.sphere import EARTH_RADIUS_KM, distance_km, unit_vectors
 from archive.query.vertical import interpolate, ordered
 from archive.screening.rule_sets import load_screen
 from archive.store.database import Connection
-from archive.times import DAY
+from archive.times import DAY, HOUR
 
 _YEAR = round(365.2425 * DAY)
+_ONE_PASS = HOUR // 2
 _MAX_GAP_KM = 0.5
 
 
@@ -30,7 +32,8 @@ def profiles_at_site(
     """Values by time and level, NaN where there are none, and the scan that gave them.
 
     They are linear in time between the nearest profiles before and after, or from whichever of the
-    two is within the limit. For a `climatology`, only the time of year counts.
+    two is within the limit. A `climatology` is the mean of all that are within the limit in
+    their time of year, with weights that fall linearly to it.
     """
     values = np.full((len(times), len(levels_hpa)), np.nan)
     analyses = FieldScan(connection, dataset, variable)
@@ -45,6 +48,8 @@ def profiles_at_site(
         if len(rows := analyses.sample(points, window)["profile_a"]):
             values[rows] = interpolate(ordered(analyses.samples), levels_hpa, _MAX_GAP_KM)["value"]
         return values, analyses
+    if analyses.fields and analyses.has_only_fields():
+        raise LimbaseError(f"{dataset} is a gridded analysis, which cannot be a climatology.")
     reach, degrees = (
         min(window.microseconds, 100 * _YEAR),
         np.degrees(window.distance_km / EARTH_RADIUS_KM),
@@ -67,22 +72,37 @@ def profiles_at_site(
         )
     if not sum(map(len, near)):
         return values, scan
-    found = ordered(concatenate(near))
-    known, rows = found.per_profile["time"], np.arange(len(found))
-    if climatology:
-        times = times % _YEAR
-        known, rows = (
-            np.concatenate([known % _YEAR + shift for shift in (-_YEAR, 0, _YEAR)]),
-            np.tile(rows, 3),
+    found = _nearest_of_each_pass(ordered(concatenate(near)), site)
+    known, on_levels = (
+        found.per_profile["time"],
+        interpolate(found, levels_hpa, _MAX_GAP_KM)["value"],
+    )
+    for index, time in enumerate(times.tolist()):
+        if climatology:
+            weights = np.maximum(
+                1 - np.abs((known - time + _YEAR // 2) % _YEAR - _YEAR // 2) / max(reach, 1), 0
+            )
+            rows = np.flatnonzero(weights)
+            weights = weights[rows]
+        else:
+            rows = np.clip(np.searchsorted(known, time) + np.array([-1, 0]), 0, len(known) - 1)
+            lag = np.abs(known[rows] - time)
+            # Weights of one over the lag are those of linear interpolation.
+            weights = (lag <= reach) / np.maximum(lag, 1)
+        total = weights @ np.isfinite(on_levels[rows])
+        np.divide(
+            weights @ np.nan_to_num(on_levels[rows]), total, out=values[index], where=total > 0
         )
-    order = np.argsort(known, kind="stable")
-    known, rows = known[order], rows[order]
-    total, weights = np.zeros(values.shape), np.zeros(values.shape)
-    for step in (np.searchsorted(known, times, "right") - 1, np.searchsorted(known, times)):
-        lag = np.abs(known.take(step, mode="clip") - times)
-        side = interpolate(found, levels_hpa, _MAX_GAP_KM, rows.take(step, mode="clip"))["value"]
-        usable = ((step >= 0) & (step < len(known)) & (lag <= reach))[:, None] & np.isfinite(side)
-        # Weights of one over the lag are those of linear interpolation.
-        weight = usable / np.maximum(lag, 1)[:, None]
-        total, weights = total + np.nan_to_num(side) * weight, weights + weight
-    return np.divide(total, weights, out=values, where=weights > 0), scan
+    return values, scan
+
+
+def _nearest_of_each_pass(profiles: Profiles, site: Array) -> Profiles:
+    """In order of time, without those that have a nearer one at about the same time."""
+    profiles = profiles.take(np.argsort(profiles.per_profile["time"], kind="stable"))
+    column = profiles.per_profile
+    apart = distance_km(unit_vectors(column["latitude"], column["longitude"]), site)
+    first, last = (
+        np.searchsorted(column["time"], column["time"] + side * _ONE_PASS) for side in (-1, 1)
+    )
+    nearest = np.array([apart[start:end].min() for start, end in zip(first, last, strict=True)])
+    return profiles.where(apart <= nearest + 1)

@@ -36,6 +36,7 @@ class _Side:
         self.scan = scan
         self.ids, self.rows = np.unique(paired_ids, return_inverse=True)
         self.with_kernel = self.without_pressure = 0
+        self.over_time = False
         self._depth = self._layers = 0.0
 
     @property
@@ -53,6 +54,7 @@ class _Side:
             self._depth += np.log(bottom / top).sum()
             self._layers += (tidy.counts[some] - 1).sum()
             self.with_kernel += int(np.isfinite(chunk.profile_column("kernel_id")).sum())
+            self.over_time |= bool(np.isfinite(chunk.profile_column("instant_kernel_id")).any())
             self.without_pressure += int((~some).sum())
             yield chunk, tidy
         if self.without_pressure == len(self.ids):
@@ -107,6 +109,11 @@ def compare(
                 f"{side.without_pressure} matched profiles of {side.scan.dataset} have no "
                 "pressures, and are left out."
             )
+    if a.over_time or b.over_time:
+        cautions.append(
+            "The noise of a time series is shared between neighbouring profiles. sem_diff takes "
+            "them as independent, and is too small by a factor that can exceed 3."
+        )
     if len(a.rows) > min(len(a.ids), len(b.ids)):
         cautions.append(
             f"The pairs share profiles ({len(a.ids):,} of {scan_a.dataset}, {len(b.ids):,} of "

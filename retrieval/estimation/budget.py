@@ -1,6 +1,6 @@
 """The errors of a solution, term by term."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -16,14 +16,48 @@ from retrieval.estimation.solvers import Method, Stopping, solve
 Kind = Literal["random", "systematic", "stability"]
 
 
-class ErrorBudget:
+@dataclass
+class ErrorTerms:
+    """Each term's covariance and kind. A kind that no sum names is only for information."""
+
+    terms: dict[str, Array]
+    kinds: dict[str, str]
+
+    def error(self, name: str) -> Array:
+        return standard_deviation(self.terms[name])
+
+    @property
+    def precision(self) -> Array:
+        return self._root_sum_square("random")
+
+    @property
+    def accuracy(self) -> Array:
+        return self._root_sum_square("random", "systematic", "smoothing")
+
+    @property
+    def systematic(self) -> Array:
+        """Missing if there is no such term."""
+        return self._root_sum_square("systematic")
+
+    @property
+    def stability(self) -> Array:
+        """Missing if there is no such term."""
+        return self._root_sum_square("stability")
+
+    def _root_sum_square(self, *kinds: str) -> Array:
+        errors = [self.error(name) for name, kind in self.kinds.items() if kind in kinds]
+        if not errors:
+            return np.nan * self.error("noise")
+        return np.sqrt(sum(error**2 for error in errors))
+
+
+class ErrorBudget(ErrorTerms):
     """`terms` holds each term's covariance. It starts with `noise` and `smoothing`."""
 
     def __init__(self, solution: Solution, variability: ArrayLike | None = None) -> None:
         """The smoothing error is (A - I) S (A - I)', with S the a priori unless it is given."""
         self._solution = solution
-        self.terms = {"noise": solution.noise_covariance}
-        self.kinds = {"noise": "random"}
+        super().__init__({"noise": solution.noise_covariance}, {"noise": "random"})
         spread = solution.problem.apriori_covariance if variability is None else variability
         if spread is not None:
             self.terms["smoothing"] = _carried(solution.apriori_kernel, spread)
@@ -52,37 +86,10 @@ class ErrorBudget:
         change = np.where(again.converged[..., None], again.state - self._solution.state, np.nan)
         self._add(name, change[..., :, None] * change[..., None, :], kind)
 
-    def error(self, name: str) -> Array:
-        return standard_deviation(self.terms[name])
-
-    @property
-    def precision(self) -> Array:
-        return self._root_sum_square("random")
-
-    @property
-    def accuracy(self) -> Array:
-        return self._root_sum_square("random", "systematic", "smoothing")
-
-    @property
-    def systematic(self) -> Array:
-        """Missing if there is no such term."""
-        return self._root_sum_square("systematic")
-
-    @property
-    def stability(self) -> Array:
-        """Missing if there is no such term."""
-        return self._root_sum_square("stability")
-
     def _add(self, name: str, covariance: Array, kind: Kind) -> None:
         if name in self.terms or kind not in ("random", "systematic", "stability"):
             raise RetrievalError(f"{name} needs a new name, and random, systematic or stability.")
         self.terms[name], self.kinds[name] = covariance, kind
-
-    def _root_sum_square(self, *kinds: str) -> Array:
-        errors = [self.error(name) for name, kind in self.kinds.items() if kind in kinds]
-        if not errors:
-            return np.full(self._solution.state.shape, np.nan)
-        return np.sqrt(sum(error**2 for error in errors))
 
 
 def _carried(operator: Array, covariance: ArrayLike) -> Array:

@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval.base import Array, RetrievalError
+from retrieval.estimation.covariance import standard_deviation
 from retrieval.estimation.problem import Problem
 from retrieval.estimation.running_mean import mean_spectrum, projected_covariance, window_weights
 from retrieval.estimation.series import solve_series, temporal_widths
 from retrieval.estimation.solvers import Stopping, solve
-from retrieval.instruments.radiometer import Observation, Radiometer
+from retrieval.estimation.state import profile_values
+from retrieval.instruments.radiometer import PPMV, Observation, Radiometer
+from retrieval.radiative.atmosphere import Atmosphere
 
 _MOST_FILLED_PER_MEASURED = 10
+_NEGATIVE_SIGMAS = 2
 _MOST_LAGS = 500
 _SAME_ELEVATION_DEG = 1.0
 
@@ -44,6 +48,21 @@ class Inverted:
     unused: dict[int, str]
 
 
+def misfit(radiometer: Radiometer, air: Atmosphere, found: Estimate) -> str | None:
+    """Why an estimate is not to be trusted."""
+    about, own = radiometer.settings.profile, radiometer.state.slices["profile"]
+    if not found.converged:
+        return "it did not converge"
+    if found.chi_square > radiometer.settings.quality.max_chi_square:
+        return f"chi-square is {found.chi_square:.3g}"
+    # A smooth but wrong spectrum can be fitted closely, by a profile that cannot be.
+    apriori = PPMV * air.vmr[about.gas][radiometer.levels]
+    ppmv, scale = profile_values(about.units, apriori, found.departure[own])
+    if (ppmv < -_NEGATIVE_SIGMAS * scale * standard_deviation(found.covariance)[own]).any():
+        return f"it needs {ppmv.min():.3g} ppmv"
+    return None
+
+
 def fill_gaps(hours: Array, step_h: float | None) -> Array:
     """Evenly spaced times for wherever `hours` lack a step or more."""
     gaps = np.diff(hours)
@@ -71,7 +90,7 @@ def invert(
     keep_temporal_kernels: bool = False,
 ) -> Inverted:
     """`hours` rise, and None is a gap. `advance` is called once for each spectrum."""
-    method, limit = radiometer.settings.series.method, radiometer.settings.quality.max_chi_square
+    method = radiometer.settings.series.method
     estimates: list[Estimate | None] = [None] * len(hours)
     unused = {}
     for index, observation in enumerate(observations):
@@ -84,9 +103,8 @@ def invert(
     if method == "single":
         return Inverted(estimates, unused)
     # A bad spectrum would spoil its neighbours, so each must first fit by itself.
-    for index, alone in enumerate(estimates):
-        if alone and not (alone.converged and alone.chi_square <= limit):
-            why = f"chi-square {alone.chi_square:.3g}" if alone.converged else "no convergence"
+    for index, (alone, seen) in enumerate(zip(estimates, observations, strict=True)):
+        if alone and seen and (why := misfit(radiometer, seen.air, alone)):
             unused[index], estimates[index] = f"it does not fit by itself ({why})", None
     good = [each if alone else None for each, alone in zip(observations, estimates, strict=True)]
     if not any(good):

@@ -80,15 +80,22 @@ class Radiometer:
 
 
 class Spectrometer:
-    """A radiometer's channels, at rising frequencies in Hz."""
+    """A radiometer's channels, at rising frequencies in Hz. The settings may override `width`."""
 
     def __init__(
-        self, radiometer: Radiometer, frequency: Array, lines: Sequence[Lines] | None = None
+        self,
+        radiometer: Radiometer,
+        frequency: Array,
+        width: Array | float | None = None,
+        lines: Sequence[Lines] | None = None,
     ) -> None:
         self.radiometer, self.frequency = radiometer, frequency
         settings, lines = radiometer.settings, lines or radiometer.lines
         instrument, spectroscopy = settings.instrument, settings.spectroscopy
-        width = 1e3 * (instrument.channel_width_khz or 0) or _even_spacing(frequency)
+        if instrument.channel_width_khz:
+            width = 1e3 * instrument.channel_width_khz
+        elif width is None:
+            width = _even_spacing(frequency)
         self.channels = Channels(
             frequency, np.full(len(frequency), width), instrument.channel_shape
         )
@@ -123,7 +130,9 @@ class Spectrometer:
                     else each
                     for each in self.radiometer.lines
                 ]
-                changed[f"line_{name}"] = Spectrometer(self.radiometer, self.frequency, lines)
+                changed[f"line_{name}"] = Spectrometer(
+                    self.radiometer, self.frequency, self.channels.width, lines
+                )
         return changed
 
 

@@ -4,23 +4,24 @@ from datetime import datetime
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from retrieval.base import Array
 from retrieval.estimation.state import Units
-from retrieval.radiative.constants import COSMIC_BACKGROUND_K
+from retrieval.instruments.sections import (
+    Curve,
+    FromZero,
+    Gas,
+    Positive,
+    Section,
+    Spectroscopy,
+    Steps,
+)
 from retrieval.radiative.transfer import Scale
 
-Positive = Annotated[float, Field(gt=0)]
-FromZero = Annotated[float, Field(ge=0)]
 CorrelationTime = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Elevation = Annotated[float, Field(gt=0, lt=180)]
-Gas = Literal["H2O", "CO2", "O3", "N2O", "CO", "CH4", "O2"]
 _MOST_LEVELS = 300
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Site(Section):
@@ -34,17 +35,7 @@ class Instrument(Section):
     brightness: Scale = "rayleigh-jeans"
     elevation_deg: Elevation | None = None
     channel_width_khz: Positive | None = None
-    channel_shape: Literal["rectangular", "gaussian"] | tuple[tuple[float, FromZero], ...] = (
-        "rectangular"
-    )
-
-    @model_validator(mode="after")
-    def _shape_is_a_curve(self) -> Self:
-        if not isinstance(self.channel_shape, str):
-            table = np.reshape(self.channel_shape, (-1, 2))
-            if len(table) < 2 or (np.diff(table[:, 0]) <= 0).any() or not table[:, 1].any():
-                raise ValueError("channel_shape needs [offset, response] pairs, by rising offset")
-        return self
+    channel_shape: Curve = "rectangular"
 
 
 class Spectra(Section):
@@ -59,7 +50,8 @@ class Spectra(Section):
     elevation: str | None = None
     noise: str | None = None
     valid: str | None = None
-    select: dict[str, str | int] = {}
+    channel_width: str | None = None
+    select: dict[str, str | int] = Field(default_factory=dict)
     range_ghz: tuple[Positive, Positive] | None = None
     bin: int = Field(default=1, ge=1)
     noise_k: Positive | None = None
@@ -75,8 +67,12 @@ class Spectra(Section):
 class FromArchive(Section):
     dataset: str
     distance_km: FromZero = 500
-    time_h: FromZero = 24
+    time_h: FromZero | None = None
     climatology: bool = False
+
+    @property
+    def reach_h(self) -> float:
+        return (31 * 24 if self.climatology else 24) if self.time_h is None else self.time_h
 
 
 class Air(Section):
@@ -87,20 +83,6 @@ class Air(Section):
     refraction: bool = True
     temperature: FromArchive | None = None
     apriori: FromArchive | None = None
-
-
-class Spectroscopy(Section):
-    gases: tuple[Gas, ...] = ("H2O", "O2", "O3")
-    line_files: tuple[str, ...] = ()
-    line_shape: Literal["microwave", "voigt"] = "microwave"
-    continuum: bool = True
-    background_k: FromZero = COSMIC_BACKGROUND_K
-
-
-class Steps(Section):
-    start: FromZero
-    stop: Positive
-    step: float = Field(ge=0.05)
 
 
 class Variability(Section):
@@ -119,14 +101,14 @@ class Profile(Section):
     @property
     def heights(self) -> Array:
         given = self.levels_km
-        if isinstance(given, Steps):
-            return np.round(np.arange(given.start, given.stop + 1e-6, given.step), 6)
-        return np.round(given, 6)
+        return given.values if isinstance(given, Steps) else np.round(given, 6)
 
     @model_validator(mode="after")
     def _levels_rise(self) -> Self:
         if not 2 <= len(self.heights) <= _MOST_LEVELS or (np.diff(self.heights) <= 0).any():
             raise ValueError(f"levels_km must rise, and number 2 to {_MOST_LEVELS}")
+        if self.units != "linear" and max(term.sigma for term in self.terms) > 5:
+            raise ValueError("sigma is a fraction in these units: 0.5 is 50%")
         return self
 
 
@@ -175,6 +157,7 @@ class Simulation(Section):
     bandwidth_mhz: Positive
     channels: int = Field(ge=3, le=100_000)
     centre_spacing_khz: Positive | None = None
+    channel_width_khz: Positive | None = None
     elevation_deg: Elevation = 90
     noise_k: Positive
     add_noise: bool = True
@@ -207,6 +190,8 @@ class Settings(Section):
     def _parts_agree(self) -> Self:
         if self.profile.gas not in self.spectroscopy.gases:
             raise ValueError(f"spectroscopy.gases must include {self.profile.gas}")
+        if self.profile.units == "log" and self.solver.method == "linear":
+            raise ValueError("log units are far from linear, so solver.method must iterate")
         lowest = max(self.site.altitude_km, self.atmosphere.bottom_km)
         if not lowest < self.profile.heights[-1] <= self.atmosphere.top_km:
             raise ValueError(

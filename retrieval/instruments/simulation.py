@@ -37,7 +37,11 @@ def channel_frequencies(plan: Simulation) -> Array:
 def simulate(radiometer: Radiometer, plan: Simulation, airs: Sequence[Atmosphere]) -> Simulated:
     """The truth is `variability` times a draw from the a priori. The instrument has no faults."""
     profile, own = radiometer.settings.profile, radiometer.state.slices["profile"]
-    spectrometer = Spectrometer(radiometer, channel_frequencies(plan))
+    spectrometer = Spectrometer(
+        radiometer,
+        channel_frequencies(plan),
+        plan.channel_width_khz and 1e3 * plan.channel_width_khz,
+    )
     # Apart, so that turning the noise off leaves the truth as it was.
     for_truth, for_noise, for_gaps = np.random.default_rng(plan.seed).spawn(3)
     hours = plan.step_h * np.arange(plan.count)

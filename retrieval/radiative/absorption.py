@@ -62,9 +62,11 @@ class Absorber:
         lines: Sequence[Lines],
         shape: Literal["microwave", "voigt"] = "microwave",
         with_continuum: bool = True,
+        dry_continuum: float = 1.0,
     ) -> None:
         self.frequency = np.array(frequency, float)
         microwave, self._with_continuum = shape == "microwave", with_continuum
+        self._dry_continuum = dry_continuum
         low, high = self.frequency.min(), self.frequency.max()
         self._nodes, self._from_nodes = self.frequency, np.eye(len(self.frequency))
         reach = np.inf
@@ -96,7 +98,9 @@ class Absorber:
         smooth = _summed(self._far, air, len(self._nodes))
         if self._with_continuum:
             water = air.vmr.get("H2O", np.zeros_like(air.pressure))
-            parts = continuum(self._nodes, air.pressure, air.temperature, water)
+            parts = continuum(
+                self._nodes, air.pressure, air.temperature, water, self._dry_continuum
+            )
             for name, part in zip(("total", "log T", "H2O"), parts, strict=True):
                 smooth[name] = smooth.get(name, 0) + part
         sums = _summed(self._near, air, len(self.frequency))

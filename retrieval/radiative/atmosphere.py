@@ -68,9 +68,12 @@ class Atmosphere:
         return replace(self, altitude=altitude, temperature=temperature)
 
     def refractivity(self) -> Array:
-        """n - 1 for microwaves, by Smith and Weintraub's formula."""
-        water = np.maximum(self.vmr.get("H2O", 0), 0)
-        return 1e-6 * self.pressure / self.temperature * (77.6 + 3.73e5 * water / self.temperature)
+        return refractivity(self.pressure, self.temperature, self.vmr.get("H2O", 0))
+
+
+def refractivity(pressure: Array, temperature: Array, water: Array | float) -> Array:
+    """n - 1 for microwaves, by Smith and Weintraub's formula."""
+    return 1e-6 * pressure / temperature * (77.6 + 3.73e5 * np.maximum(water, 0) / temperature)
 
 
 @cache

@@ -15,6 +15,7 @@ Shape = Literal["rectangular", "gaussian"] | Sequence[tuple[float, float]]
 _STEP_BY_DISTANCE = 0.12
 _STEP_BY_DOPPLER = 0.25
 _LEAST_STEPS = 24
+_GAUSS = [np.polynomial.legendre.leggauss(count) for count in (1, 2, 3)]
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,34 @@ class Channels:
             edges = np.union1d(offset, np.linspace(offset[0], offset[-1], 25))
             shares = np.diff(edges) * np.interp((edges[1:] + edges[:-1]) / 2, offset, response)
         return edges, shares / shares.sum()
+
+    def quadrature(self, lines: Sequence[Lines]) -> tuple[Array, Array]:
+        """Frequencies, and their weights in each channel: for a few wide channels beside lines.
+
+        A channel is cut into pieces no wider than their distance from a line, each with up to
+        three Gauss points. A negative width mirrors the shape, as an image sideband does.
+        """
+        centres = np.concatenate([each.frequency for each in lines])
+        cores = 2 * np.concatenate([each.doppler_width(200) for each in lines])
+        edges, shares = self.steps()
+        points, rows = [], []
+        for row, (centre, width) in enumerate(zip(self.centre, self.width, strict=True)):
+            pieces = list(zip(edges[:-1], edges[1:], shares, strict=True))
+            while pieces:
+                low, high, share = pieces.pop()
+                middle, size = (low + high) / 2, abs(width) * (high - low)
+                apart = np.maximum(
+                    np.abs(centres - centre - width * middle) - size / 2, cores
+                ).min()
+                if size > 1.5 * apart:
+                    pieces += [(low, middle, share / 2), (middle, high, share / 2)]
+                    continue
+                nodes, weights = _GAUSS[int(size > 0.03 * apart) + int(size > 0.3 * apart)]
+                points += (centre + width * (middle + nodes * (high - low) / 2)).tolist()
+                rows += [
+                    share * weight / 2 * (np.arange(len(self.centre)) == row) for weight in weights
+                ]
+        return np.array(points), np.array(rows)
 
     def span(self) -> tuple[float, float]:
         edges, _ = self.steps()

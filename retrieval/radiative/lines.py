@@ -51,8 +51,15 @@ class Lines:
     def where(self, keep: Array) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[keep] for f in fields(self)[1:]})
 
-    def scaled(self, intensity: float = 1.0, width: float = 1.0) -> Self:
-        return replace(self, intensity=self.intensity * intensity, air_width=self.air_width * width)
+    def scaled(self, intensity: float = 1.0, width: float = 1.0, exponent: float = 1.0) -> Self:
+        """Oxygen broadens itself as air does, so a width counts for both."""
+        return replace(
+            self,
+            intensity=self.intensity * intensity,
+            air_width=self.air_width * width,
+            self_width=self.self_width * width,
+            air_exponent=self.air_exponent * exponent,
+        )
 
     def state(self, pressure: Array, temperature: Array, vmr: Array) -> LineState:
         log_partition, partition_slope = MOLECULES[self.gas].log_partition(temperature)

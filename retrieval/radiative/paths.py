@@ -1,5 +1,6 @@
 """Rays through spherical shells, bent by refraction: n r cos(elevation) is constant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,26 +36,51 @@ def upward_path(
     _require_inside(air, observer_km, start)
     [radius] = _optical_radius(air, np.array([observer_km]), refraction)
     heights = np.concatenate([[start], air.altitude[air.altitude > start + 1e-9]])
-    return _rising(air, heights, radius * abs(np.cos(np.radians(elevation_deg))), refraction)
+    invariant = radius * abs(np.cos(np.radians(elevation_deg)))
+    return _rising(air, heights, _optical_radius(air, heights, refraction), invariant)
 
 
-def limb_path(air: Atmosphere, tangent_km: float, refraction: bool) -> Path:
-    """From above the atmosphere, past a lowest point that is truly at `tangent_km`."""
-    _require_inside(air, tangent_km)
-    above = air.altitude[air.altitude > tangent_km + 1e-6]
-    heights = np.concatenate([tangent_km + _TANGENT_NODES * (above[0] - tangent_km), above])
-    half = _rising(air, heights, _optical_radius(air, heights[:1], refraction)[0], refraction)
-    return Path(
-        np.concatenate([half.below[:0:-1], half.below]),
-        np.concatenate([half.fraction[:0:-1], half.fraction]),
-        np.concatenate([half.far_km[::-1], half.near_km]),
-        np.concatenate([half.near_km[::-1], half.far_km]),
-    )
+def limb_paths(
+    air: Atmosphere, tangents_km: Sequence[float] | Array, refraction: bool
+) -> list[Path]:
+    """From above the atmosphere, past lowest points that are truly at `tangents_km`."""
+    _require_inside(air, min(tangents_km), max(tangents_km))
+    optical = _optical_radius(air, air.altitude, refraction)
+    first = np.searchsorted(air.altitude, np.add(tangents_km, 1e-6), "right")
+    lowest = np.array(tangents_km)[:, None]
+    lowest = lowest + _TANGENT_NODES * (air.altitude[first, None] - lowest)
+    paths = []
+    for level, heights, radii in zip(
+        first, lowest, _optical_radius(air, lowest, refraction), strict=True
+    ):
+        heights, radii = (
+            np.concatenate([heights, air.altitude[level:]]),
+            np.concatenate([radii, optical[level:]]),
+        )
+        half = _rising(air, heights, radii, radii[0])
+        paths.append(
+            Path(
+                np.concatenate([half.below[:0:-1], half.below]),
+                np.concatenate([half.fraction[:0:-1], half.fraction]),
+                np.concatenate([half.far_km[::-1], half.near_km]),
+                np.concatenate([half.near_km[::-1], half.far_km]),
+            )
+        )
+    return paths
 
 
-def unrefracted_tangent_km(air: Atmosphere, tangent_km: Array) -> Array:
-    """Where a straight ray with the same pointing would pass."""
-    return _optical_radius(air, tangent_km, refraction=True) - EARTH_RADIUS_KM
+def limb_weights(altitude: Array, optical: Array, tangents: Array) -> Array:
+    """By row, ray and level: the length that a level stands for, on rays tangent at levels."""
+    lowest, optical = optical[:, tangents, None], optical[:, None, :]
+    along = np.sqrt(np.maximum(optical - lowest, 0) * (optical + lowest))
+    both = along[..., 1:] + along[..., :-1]
+    per_both = np.divide(1, both, out=np.zeros(both.shape), where=both > 0)
+    length = (np.diff(altitude)[:, None, :] * (optical[..., 1:] + optical[..., :-1])) * per_both
+    upper = length * (1 + along[..., :-1] * per_both) / 3
+    weights = np.zeros(along.shape)
+    weights[..., :-1] = length - upper
+    weights[..., 1:] += upper
+    return weights
 
 
 def _require_inside(air: Atmosphere, *heights: float) -> None:
@@ -70,9 +96,8 @@ def _optical_radius(air: Atmosphere, heights: Array, refraction: bool) -> Array:
     return radius * (1 + np.exp(np.interp(heights, air.altitude, np.log(air.refractivity()))))
 
 
-def _rising(air: Atmosphere, heights: Array, invariant: float, refraction: bool) -> Path:
-    optical = _optical_radius(air, heights, refraction)
-    if (np.diff(optical) <= 0).any() and optical[1:].min() <= invariant:
+def _rising(air: Atmosphere, heights: Array, optical: Array, invariant: float) -> Path:
+    if optical[1:].min() <= invariant:
         raise RetrievalError("The ray is trapped by refraction.")
     # The distance from the tangent, were n r the radius; n r is taken as linear in each segment.
     along = np.sqrt(np.maximum((optical - invariant) * (optical + invariant), 0))

@@ -31,6 +31,10 @@ class Emission:
     def by_vmr(self, gas: str) -> Array:
         return self.by_absorption * self._absorption.by_vmr[gas]
 
+    def by_log_length(self) -> Array:
+        """For a relative change in how much of the path each level stands for."""
+        return self.by_absorption * self._absorption.total
+
     def by_temperature(self) -> Array:
         return self.by_absorption * self._absorption.by_temperature + self._by_source_temperature
 

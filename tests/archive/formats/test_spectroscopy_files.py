@@ -67,3 +67,8 @@ def test_an_atmosphere():
 def test_a_damaged_atmosphere_is_named(old, new, message):
     with pytest.raises(FileError, match=message):
         read_atmosphere(Content(ATM.replace(old, new).encode()))
+
+
+def test_a_repeated_record_is_refused():
+    with pytest.raises(FileError, match="line 2: it repeats line 1"):
+        read_lines(Content(f"{RECORD:160}\n".encode() * 2))

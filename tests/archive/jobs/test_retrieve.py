@@ -250,23 +250,37 @@ def test_another_layout_needs_settings_alone():
 
 def test_spectra_of_another_line_are_refused():
     spectra, _ = simulated(preset="water-22")
-    settings = radiometer(instrument={"channel_width_khz": 25})
+    settings = radiometer()
     assert "No line of O3 is near" in Archive().retrieve(settings, spectra, "r")["error"][0]
 
 
-@pytest.mark.parametrize("climatology", [False, True])
-def test_the_apriori_can_come_from_the_archive_and_vary_with_time(archive, climatology):
+def test_the_apriori_can_come_from_the_archive_and_vary_with_time(archive):
     spectra, _ = simulated(simulation={"count": 5})
-    year = 2016 if climatology else 2020
-    rows = [profile([k, k], [50, 5], time=f"{year}-01-01 0{h}:00") for h, k in ((0, 4), (6, 6))]
-    archive.ingest(long_csv("a.csv", *rows, profile([9, 9], latitude=40)), "sondes")
-    source = {"dataset": "sondes", "time_h": 4.5, "climatology": climatology}
+    rows = [
+        profile([ppmv + 9 * abs(north)] * 2, [50, 5], time=f"2020-01-01 0{hour}:00", latitude=north)
+        for hour, ppmv in ((0, 4), (6, 6))
+        for north in (-2, 0, 2)
+    ]
+    archive.ingest(long_csv("a.csv", *rows), "sondes")
+    source = {"dataset": "sondes", "time_h": 4.5}
     result = archive.retrieve(radiometer(atmosphere={"apriori": source}), spectra, "r")
     assert "sondes has no O3 within 500 km and 4.5 h" in result["notes"][0][0]
     apriori = values(archive, column="apriori")
-    # A calendar's year is not quite the climatology's.
-    assert_allclose(apriori[9], [4, 5, 6, 6], atol=0.25 if climatology else 1e-9)
+    assert_allclose(apriori[9], [4, 5, 6, 6])
     assert apriori[30].nunique() == 1
+
+
+def test_a_climatology_is_the_mean_over_years_between_months(archive):
+    spectra, _ = simulated()
+    rows = [
+        profile([ppmv + change] * 2, [50, 5], time=f"{year + later}-{month}-17")
+        for year, ppmv in ((2010, 4), (2014, 6))
+        for later, month, change in ((0, 12, 0), (1, 1, 2))
+    ]
+    archive.ingest(long_csv("a.csv", *rows), "means")
+    source = {"dataset": "means", "climatology": True}
+    archive.retrieve(radiometer(atmosphere={"apriori": source}), spectra, "r")
+    assert_allclose(values(archive, column="apriori")[9], 6, atol=0.06)
 
 
 def test_temperature_from_an_analysis_is_used_and_moves_the_levels(archive, db):
@@ -308,7 +322,9 @@ def test_lines_from_a_hitran_file(shared):
         ({"spectroscopy": {"gases": ["O3", "CO"]}}, "CO has no built-in lines"),
         ({"spectroscopy": {"line_files": ["absent.par"]}}, "absent.par: No such file"),
         ({"spectra": {"noise_k": 1, "noise": "sigma"}}, "give only one of"),
-        ({"preset": "ozone"}, "preset is one of ozone-142, water-22"),
+        ({"profile": {"terms": [{"sigma": 50, "length_km": 4}]}}, "0.5 is 50%"),
+        ({"profile": {"units": "log"}, "solver": {"method": "linear"}}, "must iterate"),
+        ({"preset": "ozone"}, "preset is one of ozone-142, uars-mls, water-22"),
     ],
 )
 def test_a_wrong_setting_is_named_before_any_work(limbase, sections, message):
@@ -338,3 +354,57 @@ def test_the_step_experiment_shows_what_the_paper_found(limbase):
     assert ours["Gain in range, NatMean over 1-D (km)"] == pytest.approx(10, abs=2)
     assert ours["Temporal width of NatMean at 40 km (h)"] < 4
     assert ours["Share of the step seen within 3 h at 40 km, NatMean"] > 10 * ours["The same, Avg"]
+
+
+def test_a_dead_or_inverted_spectrum_gives_no_good_profile():
+    spectra, _ = simulated(
+        preset="water-22", simulation={"count": 3, "elevation_deg": 20}, series={"method": "single"}
+    )
+    with netCDF4.Dataset(spectra, "a") as file:
+        file["brightness_temperature"][:2] *= [[0], [-1]]
+    [notes] = Archive().retrieve("made.toml", spectra, "r")["notes"]
+    assert "every channel has the same value" in notes[0]
+    assert Archive().sql("SELECT flags FROM profiles")["flags"].tolist() == [Flag.POOR_FIT, 0]
+
+
+def test_the_water_preset_takes_its_channel_width_from_the_file():
+    plan = {
+        "channels": 401,
+        "bandwidth_mhz": 200,
+        "centre_spacing_khz": 500,
+        "channel_width_khz": 500,
+    }
+    spectra, _ = simulated(
+        preset="water-22", simulation=plan | {"count": 1, "variability": 0, "add_noise": False}
+    )
+    xr.load_dataset(spectra).drop_vars("channel_width").to_netcdf("even.nc")
+    Archive().retrieve(radiometer(preset="water-22"), "even.nc", "r")
+    assert_allclose(values(Archive()), values(Archive(), column="apriori"), rtol=1e-6)
+
+
+def three_days(middle_start):
+    starts = {"first": "00:00", "middle": middle_start, "last": "18:00"}
+    return [
+        simulated(name, simulation={"start": f"2020-01-01T{start}:00"}, **SERIES)[0]
+        for name, start in starts.items()
+    ]
+
+
+def test_a_filled_gap_never_replaces_a_measured_profile(archive):
+    first, middle, last = three_days("09:00")
+    archive.retrieve("first.toml", [first, middle, last], "r")
+    assert "is not filled" in archive.retrieve("first.toml", [first, last], "r")["notes"][0][0]
+    assert diagnostic(archive, "spectra").tolist() == [1] * 9
+
+
+def test_old_fills_go_when_their_gap_is_measured(archive):
+    first, middle, last = three_days("09:10")
+    archive.retrieve("first.toml", [first, last], "r")
+    archive.retrieve("first.toml", [first.rename("moved.nc"), middle, last], "r")
+    assert diagnostic(archive, "spectra").tolist() == [1] * 9
+
+
+def test_a_preset_can_be_printed_and_used(limbase):
+    site = "[site]\nlatitude = 0\nlongitude = 0\naltitude_km = 0\n"
+    settings = files.write("mine.toml", limbase("preset ozone-142").out + site)
+    assert limbase("simulate -o made", settings).status == 0

@@ -1,12 +1,16 @@
 """Gridded analyses as the reference of a comparison."""
 
+from datetime import datetime
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
 from archive import LimbaseError
 from archive.formats import analysis
+from archive.formats.netcdf import cf_times
+from archive.times import parse_time
 from tests import files
 from tests.files import long_csv, profile
 
@@ -132,3 +136,43 @@ def test_what_cannot_be_done_with_a_field_is_said(archive):
         archive.grid("grid", variable="temperature")
     [error] = archive.ingest(files.analysis("c.nc", plane, units="furlong"), "grid")["error"]
     assert "unknown unit 'furlong'" in error
+
+
+@pytest.mark.parametrize("fill", [-999, 1e15])
+def test_an_undeclared_fill_value_is_missing(archive, fill):
+    archive.ingest(files.analysis("b.nc", lambda h, p, y, x: np.where(y == 10, fill, 250)), "grid")
+    with pytest.raises(LimbaseError, match="None has a value"):
+        sampled(archive, latitude=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [
+        ("time", {"standard_name": "forecast_reference_time"}),
+        ("time", {"units": "hours since 2020-01-01 12"}),
+        ("time", {"units": "hours since 2020-01-01 00:00 CET"}),
+        ("time", {"calendar": "360_day"}),
+        ("latitude", {"standard_name": "grid_latitude"}),
+        ("level", {"formula_terms": "a: hyam b: hybm"}),
+    ],
+)
+def test_a_coordinate_that_is_something_else_is_refused(archive, name, attributes):
+    with netCDF4.Dataset(files.analysis("b.nc", plane), "a") as file:
+        file[name].setncatts(attributes)
+    assert archive.ingest("b.nc", "grid")["outcome"].tolist() == ["failed"]
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        "hours since 1-1-1 00:00:0.0",
+        "days since 1900-01-01 00:00:00.0",
+        "microseconds since 2019-12-31T23:00:00Z",
+    ],
+)
+def test_times_equal_cftimes(units):
+    with netCDF4.Dataset("t.nc", "w") as file:
+        time = file.createVariable("time", "f8")
+        time.units = units
+        time[...] = netCDF4.date2num(datetime(2020, 1, 1, 6), units, "standard")
+        assert cf_times(time) == parse_time("2020-01-01 06:00")

@@ -21,8 +21,11 @@ FAULTS = {
 def observation(preset="ozone-142", **sections):
     radiometer = load_setup(files.radiometer(preset=preset, **sections)).radiometer
     frequency = channel_frequencies(radiometer.settings.simulation)
+    width = 25e3 if preset == "water-22" else None
     ones = np.ones(len(frequency))
-    return Observation(Spectrometer(radiometer, frequency), radiometer.air, 30, ones, ones / 100)
+    return Observation(
+        Spectrometer(radiometer, frequency, width), radiometer.air, 30, ones, ones / 100
+    )
 
 
 @pytest.mark.parametrize("units", ["relative", "log", "linear"])

@@ -13,7 +13,7 @@ from retrieval.radiative.constants import BOLTZMANN, HPA_PER_ATMOSPHERE, HZ_PER_
 from retrieval.radiative.continuum import continuum
 from retrieval.radiative.lines import builtin_lines
 from retrieval.radiative.molecules import MOLECULES
-from retrieval.radiative.paths import limb_path, upward_path
+from retrieval.radiative.paths import limb_paths, upward_path
 from retrieval.radiative.transfer import emission
 
 CASES = {"up22": 0, "limb183": 1}
@@ -48,7 +48,7 @@ def as_sasktran2(table, case, rows):
     if case == "up22":
         paths = [upward_path(air, 15, 90, refraction=False)]
     else:
-        paths = [limb_path(air, z, refraction=False) for z in rows["tangent_km"].unique()]
+        paths = limb_paths(air, rows["tangent_km"].unique(), refraction=False)
     absorber = one_voigt_line(table, case, rows["f_GHz"].unique() * 1e9)
     return air, emission(air, absorber, paths, background_k=0)
 

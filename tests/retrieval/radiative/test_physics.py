@@ -12,7 +12,7 @@ from retrieval.radiative.atmosphere import reference_atmospheres
 from retrieval.radiative.channels import Channels, frequency_grid
 from retrieval.radiative.line_shape import faddeeva, sum_lines
 from retrieval.radiative.lines import builtin_lines
-from retrieval.radiative.paths import limb_path, unrefracted_tangent_km, upward_path
+from retrieval.radiative.paths import limb_paths, upward_path
 from retrieval.radiative.transfer import emission, planck_brightness
 
 AIR = reference_atmospheres()["tropical"].at(np.arange(0, 100.1, 2))
@@ -42,7 +42,7 @@ def test_far_lines_may_be_interpolated():
 @pytest.mark.parametrize("scale", ["rayleigh-jeans", "planck"])
 def test_jacobians_equal_finite_differences(centre, scale):
     absorber = Absorber(centre + OFFSETS, LINES)
-    paths = [upward_path(AIR, 2.2, 22, True), limb_path(AIR, 11, True), limb_path(AIR, 45.3, True)]
+    paths = [upward_path(AIR, 2.2, 22, True), *limb_paths(AIR, [11, 45.3], True)]
     found = emission(AIR, absorber, paths, scale)
     for level in (1, 2, 6, 15, 23, 35):
         bump = 1e-4 * (np.arange(len(AIR.altitude)) == level)
@@ -66,7 +66,7 @@ def test_an_isothermal_atmosphere_follows_its_optical_depth():
     source, behind = (planck_brightness(absorber.frequency, t) for t in (250, 2.725))
     [found] = emission(air, absorber, [upward_path(air, 10, 90, True)]).brightness
     assert_allclose(found, source * (1 - through) + behind * through, rtol=1e-10)
-    opaque = emission(air, absorber, [limb_path(air, 1, False)], "planck").brightness
+    opaque = emission(air, absorber, limb_paths(air, [1], False), "planck").brightness
     assert_allclose(opaque, 250)
 
 
@@ -76,7 +76,7 @@ def test_the_march_equals_plain_quadrature():
     reach = np.sqrt((RADIUS + 100) ** 2 - (RADIUS + 30.2) ** 2)
     along = np.linspace(-reach, reach, 200_001)
     height = np.hypot(RADIUS + 30.2, (along[1:] + along[:-1]) / 2) - RADIUS
-    [found] = emission(air, absorber, [limb_path(air, 30.2, False)], background_k=0).brightness
+    [found] = emission(air, absorber, limb_paths(air, [30.2], False), background_k=0).brightness
     for f, absorption, ours in zip(absorber.frequency, absorber(air).total.T, found, strict=True):
         depth = np.r_[0, np.cumsum(np.interp(height, air.altitude, absorption) * np.diff(along))]
         source = planck_brightness(f, np.interp(height, air.altitude, air.temperature))
@@ -106,16 +106,12 @@ def test_a_refracted_path_equals_a_traced_ray(start, elevation):
         if elevation:
             path = upward_path(air, start, elevation, refraction)
         else:
-            path = limb_path(air, start, refraction)
+            [path] = limb_paths(air, [start], refraction)
         density = np.exp(-(air.altitude[path.below] + 0.1 * path.fraction) / 7)
         return (path.near_km @ density[:-1] + path.far_km @ density[1:]) / (1 if elevation else 2)
 
     assert mass(True) == pytest.approx(traced.y[2, -1], rel=3e-4)
     assert mass(False) != pytest.approx(traced.y[2, -1], rel=3e-3)
-
-
-def test_refraction_lowers_a_tangent_at_10_km_by_about_600_m():
-    assert unrefracted_tangent_km(AIR, np.array([10.0])) == pytest.approx([10.6], abs=0.02)
 
 
 @pytest.mark.parametrize(("observer", "elevation"), [(-1, 30), (100, 30), (2, 0), (2, np.nan)])
