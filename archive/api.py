@@ -26,6 +26,7 @@ from archive.query.levels import Vertical
 from archive.store import catalogue, runs
 from archive.store.backend import Rows
 from archive.store.database import Database, Location
+from archive.store.residuals import summarise_residuals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,22 +80,45 @@ class Archive:
         temporal_kernels: _Path | None = None,
     ) -> pd.DataFrame:
         """One row a file, as from `ingest`. `attrs` counts flagged profiles and unused spectra."""
-        from archive.jobs.radiometer_setup import load_setup
         from archive.jobs.retrieve import retrieve
+        from archive.jobs.setup import load_setup
 
         paths = [spectra] if isinstance(spectra, str | os.PathLike) else spectra
         setup, kernels = load_setup(settings), Path(temporal_kernels) if temporal_kernels else None
         for note in setup.notes:
             warnings.warn(note, LimbaseWarning, stacklevel=2)
         report = retrieve(self._db, setup, paths, dataset, temporal_kernels=kernels)
-        return _outcomes(report.files, run_id=report.run_id, **report.counts)
+        return _outcomes(report.outcomes, run_id=report.run_id, **report.counts)
 
     def simulate(self, settings: _Path, folder: _Path) -> tuple[Path, Path]:
         """The files of the simulated spectra and of their truth."""
-        from archive.jobs.radiometer_setup import load_setup
+        from archive.jobs.setup import load_setup
         from archive.jobs.simulate import run_simulation
 
         return run_simulation(self._db, load_setup(settings), Path(folder))
+
+    def characterise(
+        self,
+        settings: _Path,
+        *,
+        sweep: str | None = None,
+        latitude: float = 45,
+        day: float = 91,
+        truth_grid: int = 1,
+        terms: bool = False,
+    ) -> pd.DataFrame:
+        """What an instrument can retrieve, by level or, with `terms`, by error term."""
+        from archive.jobs.characterise import characterise, level_tables, term_tables
+
+        cases = characterise(settings, sweep, latitude, day, truth_grid)
+        return pd.concat(
+            map(pd.DataFrame, (term_tables if terms else level_tables)(cases)), ignore_index=True
+        )
+
+    def residuals(self, dataset: str, *, by: str = "channel") -> pd.DataFrame:
+        """Measured minus modelled radiances, by any of 'channel,pressure,latitude'."""
+        with Database(self._db) as database, database.reading() as connection:
+            return _from_rows(summarise_residuals(connection, dataset, by.split(",")))
 
     def datasets(self) -> pd.DataFrame:
         with Database(self._db) as database, database.reading() as connection:

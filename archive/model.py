@@ -168,4 +168,5 @@ class Batch:
     origin: Origin = Origin()
     notes: list[str] = field(default_factory=list)
     fields: list[Field] = field(default_factory=list)
+    residuals: list[dict[str, object]] = field(default_factory=list)  # rows of their table
     content: bytes | None = None  # a file of fields that is small enough to keep

@@ -3,7 +3,10 @@
 import calendar
 import re
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from archive.model import Array
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
@@ -35,6 +38,12 @@ def from_datetime(moment: datetime) -> int:
 
 def format_time(microseconds: int) -> str:
     return to_datetime(microseconds).isoformat(sep=" ", timespec="seconds")
+
+
+def day_of_year(microseconds: "Array") -> "Array":
+    """1 at the start of 1 January."""
+    start = microseconds.astype("datetime64[us]").astype("datetime64[Y]").astype("datetime64[us]")
+    return 1 + (microseconds - start.astype("int64")) / DAY
 
 
 def parse_utc_offset(text: str) -> int:

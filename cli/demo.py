@@ -23,10 +23,15 @@ def demo(
 
     result = run_demo(folder, say)
     for title, table, digits in (
-        ("limb sounder minus sondes: the planted bias and the recovered one", result.table, 2),
-        ("retrieved from spectra, beside the truth seen through its kernels", result.retrieval, 3),
+        (
+            "ozone, limb sounder minus sondes: the planted bias and the recovered one",
+            result.table,
+            2,
+        ),
+        ("ozone from a radiometer's spectra, beside the truth", result.retrieval, 3),
+        ("water vapour from limb radiances, beside a correlative", result.limb, 3),
     ):
-        print(f"\nSIMULATED ozone, {title}\n")
+        print(f"\nSIMULATED {title}\n")
         emit(
             from_columns([{name: values.round(digits) for name, values in table.items()}]),
             Format.table,
@@ -42,6 +47,8 @@ def demo(
         f"bias limb sondes {window} --smoothing kernel",
         "grid limb --variable O3 --levels 46.42 --lat-step 30 --lon-step 360 --period month",
         "show 1",
+        "residuals uars --by channel",
+        "characterise uars-mls",
         'sql "SELECT time, chi_square, degrees_of_freedom FROM profiles WHERE converged LIMIT 5"',
         'sql "SELECT station, count(*) FROM profiles GROUP BY station"',
     ):

@@ -19,6 +19,8 @@ _COMMANDS = (
     feed.ingest,
     retrieval.retrieve,
     retrieval.simulate,
+    retrieval.characterise,
+    retrieval.residuals,
     retrieval.preset,
     browse.datasets,
     browse.runs,

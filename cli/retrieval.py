@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from cli.feed import finish_files, progress_display
-from cli.options import Db, Format, Formatted, NewDataset, Output, option
+from cli.options import Dataset, Db, Format, Formatted, NewDataset, Output, option
 from cli.output import check_destination, emit, from_columns, replacing, say
 
 Settings = Annotated[Path, typer.Argument(metavar="SETTINGS.toml", readable=False)]
@@ -22,7 +22,7 @@ def simulate(
 
     Example: limbase simulate radiometer.toml -o simulated
     """
-    from archive.jobs.radiometer_setup import load_setup
+    from archive.jobs.setup import load_setup
     from archive.jobs.simulate import run_simulation
 
     spectra, truth = run_simulation(db, load_setup(settings), folder)
@@ -46,8 +46,8 @@ def retrieve(
 
     Example: limbase retrieve radiometer.toml spectra/ --dataset radiometer
     """
-    from archive.jobs.radiometer_setup import load_setup
     from archive.jobs.retrieve import retrieve
+    from archive.jobs.setup import load_setup
 
     check_destination(temporal_kernels, suffixes=[".nc"])
     setup = load_setup(settings)
@@ -56,26 +56,92 @@ def retrieve(
     drafting = replacing(temporal_kernels) if temporal_kernels else nullcontext()
     with drafting as draft, progress_display() as (on_file, on_part):
         report = retrieve(db, setup, spectra, dataset, on_file, on_part, draft)
-    finish_files(report.run_id, dataset, report.files, form, report.counts)
+    finish_files(report.run_id, dataset, report.outcomes, form, report.counts)
+
+
+def characterise(
+    settings: Settings,
+    sweep: Annotated[
+        str | None, option("KEY=A,B", "Repeat for each value of one setting.", "--sweep")
+    ] = None,
+    terms: Annotated[bool, typer.Option("--terms", help="Print each error term instead.")] = False,
+    truth_grid: Annotated[
+        int, option("FACTOR", "Take kernels against a truth this much finer.", "--truth-grid")
+    ] = 1,
+    latitude: Annotated[
+        float, option("DEGREES", "Of a limb sounder's a priori.", "--latitude")
+    ] = 45,
+    day: Annotated[float, option("NUMBER", "Its day of the year.", "--day")] = 91,
+    form: Formatted = Format.table,
+    output: Annotated[
+        Path | None,
+        option("FILE", "Write a .csv or .json, or a .nc with all matrices.", "-o", "--output"),
+    ] = None,
+) -> None:
+    """Work out kernels, resolution, useful range and errors, with no measurement.
+
+    Example: limbase characterise uars-mls --sweep scan.integration_s=1.8,0.4
+    """
+    from archive.jobs import characterise as job
+
+    check_destination(output, [".nc", ".csv", ".json"])
+    cases = job.characterise(settings, sweep, latitude, day, truth_grid)
+    if output and output.suffix.lower() == ".nc":
+        with replacing(output) as draft:
+            job.write_characterisation(cases, draft)
+    else:
+        emit(from_columns((job.term_tables if terms else job.level_tables)(cases)), form, output)
+
+
+def residuals(
+    dataset: Dataset,
+    by: Annotated[
+        str, option("channel,pressure,latitude", "What to keep apart.", "--by")
+    ] = "channel",
+    db: Db = None,
+    form: Formatted = Format.table,
+    output: Output = None,
+) -> None:
+    """Summarise a limb retrieval's measured minus modelled radiances.
+
+    Example: limbase residuals uars --by pressure,channel
+    """
+    from archive.store.database import Database
+    from archive.store.residuals import summarise_residuals
+
+    check_destination(output)
+    with Database(db) as database, database.reading() as connection:
+        emit(summarise_residuals(connection, dataset, by.split(",")), form, output)
 
 
 def reproduce(
-    experiment: Annotated[Literal["time-series"], typer.Argument(metavar="time-series")],
+    experiment: Annotated[
+        Literal["time-series", "uars-mls", "polar-winter"], typer.Argument(metavar="EXPERIMENT")
+    ],
     profiles: Annotated[
-        bool, typer.Option("--profiles", help="Print the profiles behind the comparison instead.")
+        bool, typer.Option("--profiles", help="For time-series, print its profiles instead.")
     ] = False,
     form: Formatted = Format.table,
     output: Output = None,
 ) -> None:
-    """Run a published experiment, and print our results beside the paper's.
+    """Run a published experiment on simulated data.
 
     time-series: the doubling of water vapour in Christensen and Eriksson (2013).
+
+    uars-mls: the results of Suttie (1995) and Fishbein et al. (1996), beside ours.
+
+    polar-winter: Suttie's opacity scenarios, beside the non-linear retrieval.
     """
-    from archive.jobs.reproduce import time_series_step
+    from archive.jobs import reproduce as job
 
     check_destination(output)
-    summary, levels = time_series_step()
-    emit(from_columns([levels if profiles else summary], simulated=True), form, output)
+    if profiles and experiment != "time-series":
+        raise typer.BadParameter("--profiles is for time-series")
+    if experiment == "time-series":
+        table = job.time_series_step()[profiles]
+    else:
+        table = job.uars_mls() if experiment == "uars-mls" else job.uars_polar_winter()
+    emit(from_columns([table], simulated=True), form, output)
 
 
 def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
@@ -83,6 +149,6 @@ def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
 
     Example: limbase preset ozone-142 > radiometer.toml
     """
-    from archive.jobs.radiometer_setup import preset_file
+    from archive.jobs.setup import preset_file
 
     print(preset_file(name).read_text(encoding="utf-8"), end="")

@@ -9,7 +9,7 @@ import pytest
 from archive import Archive
 from archive.flags import Flag
 from archive.jobs import demo_files
-from retrieval.instruments.settings import Settings
+from retrieval.instruments.ground.settings import Settings
 from tests import files
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ from archive.formats.measured import is_fill
 from archive.formats.netcdf import cf_times, is_labelled_simulated, numbers, open_netcdf, units_of
 from archive.model import Array
 from archive.units import conversion
-from retrieval.instruments.settings import Spectra
+from retrieval.instruments.ground.settings import Spectra
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 

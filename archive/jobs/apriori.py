@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from archive.errors import LimbaseError
 from archive.model import Array
-from archive.query.at_site import profiles_at_site
+from archive.query.ancillary import profiles_at_site
 from archive.query.collocation import Window
-from archive.store import catalogue
 from archive.store.database import Connection, Database, Location
 from retrieval.base import RetrievalError
-from retrieval.instruments.radiometer import PPMV, Radiometer
-from retrieval.instruments.settings import FromArchive
+from retrieval.instruments.ground.radiometer import PPMV, Radiometer
+from retrieval.instruments.ground.settings import FromArchive
 from retrieval.radiative.atmosphere import Atmosphere
 
 # Beyond a dataset's levels, its ratio to the reference fades over one scale height.
@@ -27,23 +25,15 @@ class Airs:
     source_ids: set[int]
 
 
-def _wanted(radiometer: Radiometer) -> dict[str, FromArchive]:
+def archived_inputs(radiometer: Radiometer) -> dict[str, FromArchive]:
     about = radiometer.settings.atmosphere
     both = {"temperature": about.temperature, radiometer.settings.profile.gas: about.apriori}
     return {variable: source for variable, source in both.items() if source}
 
 
-def check_datasets(location: Location, radiometer: Radiometer, target: str) -> None:
-    for variable, source in _wanted(radiometer).items():
-        if source.dataset == target:
-            raise LimbaseError(f"{target} cannot be its own a priori; name another dataset.")
-        with Database(location) as database, database.reading() as connection:
-            catalogue.find_variable(connection, source.dataset, variable)
-
-
 def apriori_airs(location: Location, radiometer: Radiometer, times: Array) -> Airs:
     airs = Airs([radiometer.air] * len(times), set())
-    if wanted := _wanted(radiometer):
+    if wanted := archived_inputs(radiometer):
         with Database(location) as database, database.reading() as connection:
             for variable, source in wanted.items():
                 _apply(connection, radiometer, times, variable, source, airs)
@@ -60,7 +50,7 @@ def _apply(
 ) -> None:
     site, reference = radiometer.settings.site, radiometer.air
     window = Window(source.distance_km, source.reach_h)
-    values, scan = profiles_at_site(
+    values, source_ids = profiles_at_site(
         connection,
         source.dataset,
         variable,
@@ -70,7 +60,7 @@ def _apply(
         window,
         source.climatology,
     )
-    airs.source_ids.update(scan.source_ids())
+    airs.source_ids.update(source_ids)
     is_gas = variable != "temperature"
     own = reference.vmr[variable] if is_gas else reference.temperature
     height = -np.log(reference.pressure)

@@ -11,8 +11,8 @@ from archive.jobs.comparison import run_comparison
 from archive.jobs.file_run import FileOutcome, totals
 from archive.jobs.grid import run_grid
 from archive.jobs.ingest import ingest
-from archive.jobs.radiometer_setup import load_setup
 from archive.jobs.retrieve import retrieve
+from archive.jobs.setup import load_setup
 from archive.jobs.simulate import run_simulation
 from archive.model import Columns, take_rows
 from archive.query.bias import Smoothing
@@ -22,6 +22,17 @@ from archive.query.levels import Vertical
 
 DISTANCE, TIME = "800km", "12h"
 _LABEL = "SIMULATED.txt"
+_SOUNDER = """\
+# A SIMULATED day of the Microwave Limb Sounder on UARS, thinned to every 31st scan.
+preset = "uars-mls"
+
+[temperature]
+analysis = { dataset = "analysis" }
+
+[simulation]
+count = 42
+every = 31
+"""
 _RADIOMETER = """\
 # A SIMULATED radiometer. `limbase runs RUN_ID --settings` lists every setting.
 preset = "ozone-142"
@@ -43,6 +54,7 @@ class Demo:
     grid_file: Path
     table: Columns
     retrieval: Columns
+    limb: Columns
 
 
 def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
@@ -72,7 +84,42 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
         "recovered_percent": bias["mrd_percent"],
         "spread_percent": 100 * bias["sd_diff"] / bias["mean_b"],
     }
-    return Demo(archive, grid_file, table, _retrieval(folder, archive, say))
+    return Demo(
+        archive,
+        grid_file,
+        table,
+        _retrieval(folder, archive, say),
+        _limb_chain(folder, archive, say),
+    )
+
+
+def _limb_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Columns:
+    settings, made = folder / "uars.toml", folder / "simulated-uars"
+    settings.write_text(_SOUNDER, encoding="utf-8")
+    setup = load_setup(settings)
+    say(f"simulate   63 and 183 GHz limb radiances, as {settings} describes them")
+    radiances, _ = run_simulation(archive, setup, made)
+    for dataset in ("analysis", "correlative"):
+        _checked(ingest(archive, [made / f"{dataset}.nc"], dataset).outcomes)
+    counts = _checked(retrieve(archive, setup, [radiances], "uars").outcomes)
+    say(f"retrieve   {counts['profiles']} new profiles of temperature and water vapour")
+    request, steps = Request.parse("H2O"), (Vertical(), Smoothing("kernel"))
+    compared = run_comparison(archive, "uars", "correlative", request, Window(100, 2), steps)
+    say(f"bias       {compared.account.summary}")
+    gridded = run_grid(archive, "uars", request, Cells(20, 360), Vertical())
+    gridded.to_xarray().to_netcdf(made / "zonal-means.nc")
+    say(f"grid       {gridded.account.summary}")
+    return _beside_the_reference(compared.levels, "correlative")
+
+
+def _beside_the_reference(bias: Columns, reference: str) -> Columns:
+    return {
+        "pressure_hpa": bias["pressure_hpa"],
+        "retrieved_ppmv": bias["mean_a"],
+        f"{reference}_ppmv": bias["mean_b"],
+        "scatter_ppmv": bias["sd_diff"],
+        "stated_error_ppmv": bias["combined_random"],
+    }
 
 
 def _retrieval(folder: Path, archive: Path, say: Callable[[str], None]) -> Columns:
@@ -81,21 +128,14 @@ def _retrieval(folder: Path, archive: Path, say: Callable[[str], None]) -> Colum
     setup = load_setup(settings)
     spectra, truth = run_simulation(archive, setup, folder / "simulated-radiometer")
     say(f"simulate   spectra of a 142 GHz radiometer, as {settings} describes it")
-    counts = _checked(retrieve(archive, setup, [spectra], "radiometer").files)
+    counts = _checked(retrieve(archive, setup, [spectra], "radiometer").outcomes)
     say(f"retrieve   {counts['profiles']} new profiles")
     _checked(ingest(archive, [truth], "truth").outcomes)
     steps = Vertical(), Smoothing("kernel")
     bias = run_comparison(
         archive, "radiometer", "truth", Request.parse("O3"), Window(1, 0.1), steps
     ).levels
-    table = {
-        "pressure_hpa": bias["pressure_hpa"],
-        "retrieved_ppmv": bias["mean_a"],
-        "truth_ppmv": bias["mean_b"],
-        "scatter_ppmv": bias["sd_diff"],
-        "stated_error_ppmv": bias["combined_random"],
-    }
-    return take_rows(table, slice(None, None, 3))
+    return take_rows(_beside_the_reference(bias, "truth"), slice(None, None, 3))
 
 
 def _checked(files: list[FileOutcome]) -> dict[str, int]:

@@ -44,6 +44,7 @@ class FileRun:
     files: list[tuple[Path, sources.SourceFile]]
     progress: Progress | None
     outcomes: list[FileOutcome] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)  # of things within files
 
     def add(self, outcome: FileOutcome) -> None:
         self.outcomes.append(outcome)

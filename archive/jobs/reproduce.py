@@ -1,10 +1,16 @@
 """`reproduce`: a published experiment, with our results beside the paper's."""
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 
-from archive.jobs.radiometer_setup import build_setup
+from archive.jobs.setup import build_setup, merged, preset_file
 from archive.model import Columns
-from retrieval.instruments.step_experiment import run_step_experiment
+from archive.toml_files import read_toml
+from retrieval.instruments.ground.step_experiment import run_step_experiment
+from retrieval.instruments.limb.published import beside_the_papers, polar_winter
+from retrieval.instruments.limb.sounder import LimbSounder
 
 
 def time_series_step() -> tuple[Columns, Columns]:
@@ -26,3 +32,29 @@ def time_series_step() -> tuple[Columns, Columns]:
     for name in next(iter(methods.values())):
         profiles[name] = np.concatenate([each[name] for each in methods.values()])
     return summary, profiles
+
+
+def _uars(*changes: dict[str, Any]) -> LimbSounder:
+    contents = reduce(merged, changes, read_toml(preset_file("uars-mls")))
+    sounder = build_setup(contents, "uars-mls").instrument
+    assert isinstance(sounder, LimbSounder)
+    return sounder
+
+
+def uars_mls() -> Columns:
+    results = beside_the_papers(_uars)
+    return {
+        "quantity": np.array([each.quantity for each in results]),
+        "paper": np.array([each.paper for each in results]),
+        "limbase": np.round([each.ours for each in results], 2),
+        "agrees": np.array(["yes" if each.agrees else "no" for each in results]),
+    }
+
+
+def uars_polar_winter() -> Columns:
+    rows = polar_winter(_uars)
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {
+        name: values.round(2) if values.dtype.kind == "f" else values
+        for name, values in columns.items()
+    }

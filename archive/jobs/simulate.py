@@ -8,22 +8,40 @@ from archive.errors import FileError, LimbaseError, UsageError
 from archive.formats.content import load
 from archive.formats.netcdf import is_labelled_simulated, open_netcdf, write_netcdf
 from archive.jobs.apriori import apriori_airs
-from archive.jobs.radiometer_setup import Setup
+from archive.jobs.limb_simulation import FILES, write_simulated_orbit
+from archive.jobs.setup import Setup
 from archive.store.database import Location
 from archive.times import HOUR, SECOND, format_time, from_datetime
 from archive.toml_files import as_toml
 from retrieval.base import RetrievalError
-from retrieval.instruments.simulation import simulate
+from retrieval.instruments.ground.simulation import simulate
+from retrieval.instruments.limb.sounder import LimbSounder
 
 
 def run_simulation(location: Location, setup: Setup, folder: Path) -> tuple[Path, Path]:
     """The file of spectra and the file of the truth. The same settings give the same bytes."""
-    radiometer, settings = setup.radiometer, setup.settings
+    instrument = setup.instrument
+    for name in FILES if isinstance(instrument, LimbSounder) else FILES[:2]:
+        _require_replaceable(folder / name)
+    about = {"data_origin": "simulated by limbase", "settings": as_toml(setup.record()["settings"])}
+    spectra, truth = (folder / name for name in FILES[:2])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if isinstance(instrument, LimbSounder):
+            write_simulated_orbit(instrument, folder, about)
+        else:
+            _write_ground_files(location, setup, spectra, truth, about)
+    except RetrievalError as error:
+        raise UsageError(f"{setup.label}: {error}") from None
+    return spectra, truth
+
+
+def _write_ground_files(
+    location: Location, setup: Setup, spectra: Path, truth: Path, about: dict[str, str]
+) -> None:
+    radiometer, settings = setup.radiometer, setup.radiometer.settings
     if (plan := settings.simulation) is None:
         raise UsageError(f"{setup.label} has no [simulation]; a preset brings one.")
-    spectra, truth = folder / "spectra.nc", folder / "truth.nc"
-    for path in (spectra, truth):
-        _require_replaceable(path)
     times = from_datetime(plan.start) + np.round(
         plan.step_h * HOUR * np.arange(plan.count), -3
     ).astype(np.int64)
@@ -32,12 +50,7 @@ def run_simulation(location: Location, setup: Setup, folder: Path) -> tuple[Path
         if isinstance(air, str):
             raise LimbaseError(f"At {format_time(time)}, {air}.")
         airs.append(air)
-    try:
-        made = simulate(radiometer, plan, airs)
-    except RetrievalError as error:
-        raise UsageError(f"{setup.label}: {error}") from None
-    folder.mkdir(parents=True, exist_ok=True)
-    about = {"data_origin": "simulated by limbase", "settings": as_toml(setup.record()["settings"])}
+    made = simulate(radiometer, plan, airs)
     seconds = ("time", "seconds since 1970-01-01", times / SECOND)
     write_netcdf(
         spectra,
@@ -69,7 +82,6 @@ def run_simulation(location: Location, setup: Setup, folder: Path) -> tuple[Path
             f"{name}_uncertainty_systematic": ("", "ppmv", 0.0),
         },
     )
-    return spectra, truth
 
 
 def _require_replaceable(path: Path) -> None:

@@ -10,7 +10,7 @@ from archive.formats.geolocation import plausible_times
 from archive.formats.spectra import Measurements, read_spectra
 from archive.model import Array
 from retrieval.base import RetrievalError
-from retrieval.instruments.radiometer import (
+from retrieval.instruments.ground.radiometer import (
     FEWEST_WING_CHANNELS,
     Observation,
     Radiometer,

@@ -8,8 +8,8 @@ import numpy as np
 from archive.formats.netcdf import write_netcdf
 from archive.model import Array
 from archive.times import HOUR, SECOND
-from retrieval.instruments.inversion import Estimate
-from retrieval.instruments.radiometer import Radiometer
+from retrieval.instruments.ground.inversion import Estimate
+from retrieval.instruments.ground.radiometer import Radiometer
 
 
 def write_temporal_kernels(

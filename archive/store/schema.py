@@ -202,6 +202,18 @@ diagnostic = Table(
     sqlite_with_rowid=False,
 )
 
+residual = Table(
+    "residual",
+    metadata,
+    _reference("source", primary_key=True),
+    Column("band", Text, primary_key=True),
+    Column("channel", Integer, primary_key=True),
+    *(Column(name, Double, primary_key=True) for name in ("pressure_hpa", "latitude")),
+    Column("count", Integer, nullable=False),
+    *_numbers("mean_k", "rms_k"),
+    sqlite_with_rowid=False,
+)
+
 field = Table(
     "field",
     metadata,

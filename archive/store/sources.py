@@ -64,6 +64,8 @@ def write_source(connection: Connection, file: SourceFile, batch: Batch) -> Writ
     source_id = _insert_source(connection, file, batch)
     superseded, notes = withdraw_corrected_files(connection, source_id, batch.soundings)
     write_fields(connection, source_id, batch)
+    if batch.residuals:
+        connection.execute(insert(schema.residual).values(source_id=source_id), batch.residuals)
     if batch.soundings:
         superseded += _write_soundings(connection, file.dataset_id, source_id, batch, notes)
     if notes := batch.notes + notes:

@@ -52,6 +52,14 @@ VIEWS = {
         JOIN profiles p ON p.profile_id = g.profile_id
         LEFT JOIN level l ON l.profile_id = g.profile_id AND l.level_index = g.level_index
     """,
+    "residuals": """
+        SELECT d.name AS dataset, r.band, r.channel, r.pressure_hpa, r.latitude,
+               r.count, r.mean_k, r.rms_k, f.source_id, f.start_time, f.simulated
+        FROM residual r
+        JOIN source f ON f.source_id = r.source_id
+        JOIN dataset d ON d.dataset_id = f.dataset_id
+        WHERE f.source_id IN (SELECT source_id FROM block WHERE superseded_count < profile_count)
+    """,
     "sources": """
         SELECT f.source_id, d.name AS dataset, f.run_id, f.name, f.path, f.sha256, f.reader,
                f.outcome, f.error, f.error_line, f.notes, f.product, f.product_version,
@@ -406,6 +414,22 @@ def upgrade() -> None:
             ["profile_id"], ["profile.profile_id"], name="fk_diagnostic_profile_id"
         ),
         sa.PrimaryKeyConstraint("profile_id", "name", "level_index", name="pk_diagnostic"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "residual",
+        sa.Column("source_id", sa.Integer(), nullable=False),
+        sa.Column("band", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Integer(), nullable=False),
+        sa.Column("pressure_hpa", sa.Double(), nullable=False),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("count", sa.Integer(), nullable=False),
+        sa.Column("mean_k", sa.Double()),
+        sa.Column("rms_k", sa.Double()),
+        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_residual_source_id"),
+        sa.PrimaryKeyConstraint(
+            "source_id", "band", "channel", "pressure_hpa", "latitude", name="pk_residual"
+        ),
         sqlite_with_rowid=False,
     )
     op.create_table(

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from archive.jobs.radiometer_setup import load_setup
+from archive.jobs.setup import load_setup
 from retrieval.estimation import solve
-from retrieval.instruments.inversion import fill_gaps
-from retrieval.instruments.radiometer import Observation, Spectrometer, noise_from_wing
-from retrieval.instruments.simulation import channel_frequencies
+from retrieval.instruments.ground.inversion import fill_gaps
+from retrieval.instruments.ground.radiometer import Observation, Spectrometer, noise_from_wing
+from retrieval.instruments.ground.simulation import channel_frequencies
 from tests import files
 
 FAULTS = {

@@ -1,7 +1,7 @@
 """SIMULATED spectra of a radiometer, with the truth behind them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from retrieval.base import Array, RetrievalError
 from retrieval.estimation.series import draw_series
 from retrieval.estimation.state import profile_values
-from retrieval.instruments.radiometer import PPMV, Observation, Radiometer, Spectrometer
-from retrieval.instruments.settings import Simulation
+from retrieval.instruments.ground.radiometer import PPMV, Observation, Radiometer, Spectrometer
+from retrieval.instruments.ground.settings import Simulation
 from retrieval.radiative.atmosphere import Atmosphere
 
 
@@ -34,14 +34,24 @@ def channel_frequencies(plan: Simulation) -> Array:
     return 1e9 * plan.centre_ghz + half * place
 
 
+def planned_view(radiometer: Radiometer, plan: Simulation) -> Observation:
+    """The plan's channels, elevation and noise, with no spectrum yet."""
+    width = plan.channel_width_khz and 1e3 * plan.channel_width_khz
+    spectrometer = Spectrometer(radiometer, channel_frequencies(plan), width)
+    elevation = radiometer.settings.instrument.elevation_deg or plan.elevation_deg
+    return Observation(
+        spectrometer,
+        radiometer.air,
+        elevation,
+        np.zeros(plan.channels),
+        np.full(plan.channels, plan.noise_k),
+    )
+
+
 def simulate(radiometer: Radiometer, plan: Simulation, airs: Sequence[Atmosphere]) -> Simulated:
     """The truth is `variability` times a draw from the a priori. The instrument has no faults."""
     profile, own = radiometer.settings.profile, radiometer.state.slices["profile"]
-    spectrometer = Spectrometer(
-        radiometer,
-        channel_frequencies(plan),
-        plan.channel_width_khz and 1e3 * plan.channel_width_khz,
-    )
+    view = planned_view(radiometer, plan)
     # Apart, so that turning the noise off leaves the truth as it was.
     for_truth, for_noise, for_gaps = np.random.default_rng(plan.seed).spawn(3)
     hours = plan.step_h * np.arange(plan.count)
@@ -49,16 +59,14 @@ def simulate(radiometer: Radiometer, plan: Simulation, airs: Sequence[Atmosphere
     states[:, own] = plan.variability * draw_series(
         hours, radiometer.state.blocks[0].terms, for_truth
     )
-    elevation = radiometer.settings.instrument.elevation_deg or plan.elevation_deg
     shape = (plan.count, plan.channels)
     brightness = for_noise.normal(0, plan.noise_k * plan.add_noise, shape)
     truth = np.empty((plan.count, len(radiometer.heights)))
     for index, air in enumerate(airs):
         if plan.jump_at_h is not None and hours[index] >= plan.jump_at_h:
             air = air.with_gas(profile.gas, plan.jump_factor * air.vmr[profile.gas])
-        view = Observation(spectrometer, air, elevation, np.empty(0), np.empty(0))
-        brightness[index] += view.unbinned(states[index])[:, 0]
+        brightness[index] += replace(view, air=air).unbinned(states[index])[:, 0]
         apriori = PPMV * air.vmr[profile.gas][radiometer.levels]
         truth[index] = profile_values(profile.units, apriori, states[index, own])[0]
     brightness[for_gaps.random(plan.count) < plan.missing] = np.nan
-    return Simulated(spectrometer, brightness, truth)
+    return Simulated(view.spectrometer, brightness, truth)

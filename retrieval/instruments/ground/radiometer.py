@@ -18,7 +18,7 @@ from retrieval.estimation.state import (
     profile_values,
 )
 from retrieval.estimation.sweep import Term
-from retrieval.instruments.settings import Settings
+from retrieval.instruments.ground.settings import Settings
 from retrieval.radiative.absorption import Absorber
 from retrieval.radiative.atmosphere import Atmosphere
 from retrieval.radiative.channels import Channels, frequency_grid

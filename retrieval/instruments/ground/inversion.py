@@ -12,7 +12,7 @@ from retrieval.estimation.running_mean import mean_spectrum, projected_covarianc
 from retrieval.estimation.series import solve_series, temporal_widths
 from retrieval.estimation.solvers import Stopping, solve
 from retrieval.estimation.state import profile_values
-from retrieval.instruments.radiometer import PPMV, Observation, Radiometer
+from retrieval.instruments.ground.radiometer import PPMV, Observation, Radiometer
 from retrieval.radiative.atmosphere import Atmosphere
 
 _MOST_FILLED_PER_MEASURED = 10

@@ -9,9 +9,9 @@ import numpy as np
 from retrieval.base import Array
 from retrieval.estimation.covariance import standard_deviation
 from retrieval.estimation.solution import kernel_width
-from retrieval.instruments.inversion import Estimate, invert
-from retrieval.instruments.radiometer import Observation, Radiometer
-from retrieval.instruments.simulation import simulate
+from retrieval.instruments.ground.inversion import Estimate, invert
+from retrieval.instruments.ground.radiometer import Observation, Radiometer
+from retrieval.instruments.ground.simulation import simulate
 
 _JUMP_H = 120
 # The paper shows profiles at hours 80 and 160, and diagnostics at the step.

@@ -1,4 +1,4 @@
-"""From a settings file to a radiometer, with every mistake named before any work starts."""
+"""From a settings file to an instrument, with every mistake named before any work starts."""
 
 import hashlib
 import json
@@ -16,8 +16,10 @@ from archive.formats.rfm import read_atmosphere
 from archive.toml_files import read_toml, validated
 from archive.version import VERSION
 from retrieval.base import RetrievalError
-from retrieval.instruments.radiometer import Radiometer
-from retrieval.instruments.settings import Settings
+from retrieval.instruments.ground.radiometer import Radiometer
+from retrieval.instruments.ground.settings import Settings
+from retrieval.instruments.limb.settings import LimbSettings
+from retrieval.instruments.limb.sounder import LimbSounder
 from retrieval.radiative.atmosphere import reference_atmospheres
 from retrieval.radiative.lines import Lines, builtin_lines
 
@@ -27,19 +29,20 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Setup:
-    radiometer: Radiometer
+    instrument: Radiometer | LimbSounder
     label: str
     inputs: dict[str, str]  # the SHA-256 of each file that the settings name
     notes: list[str]
 
     @property
-    def settings(self) -> Settings:
-        return self.radiometer.settings
+    def radiometer(self) -> Radiometer:
+        assert isinstance(self.instrument, Radiometer)
+        return self.instrument
 
     def record(self) -> dict[str, Any]:
         """Every setting, with no preset or default left to look up."""
         # JSON has no infinity, and the settings take it back as text.
-        text = json.dumps(self.settings.model_dump(), default=str)
+        text = json.dumps(self.instrument.settings.model_dump(mode="python"), default=str)
         return {"settings": json.loads(text, parse_constant=lambda _: "inf"), "inputs": self.inputs}
 
     def fingerprint(self) -> bytes:
@@ -48,13 +51,22 @@ class Setup:
         return hashlib.sha256(json.dumps([VERSION, record], sort_keys=True).encode()).digest()
 
 
-def load_setup(path: str | os.PathLike[str]) -> Setup:
-    return build_setup(read_toml(Path(path)), os.fspath(path), Path(path).absolute().parent)
+def load_setup(path: str | os.PathLike[str], changes: dict[str, Any] | None = None) -> Setup:
+    """A preset's name stands for a file that names nothing but that preset."""
+    label = os.fspath(path)
+    is_preset = not Path(path).exists() and label in _preset_names()
+    contents = _with_preset({"preset": label} if is_preset else read_toml(Path(path)), label)
+    return build_setup(merged(contents, changes or {}), label, Path(path).absolute().parent)
 
 
 def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> Setup:
     """Paths in the settings count from `folder`."""
-    settings = validated(Settings, _with_preset(contents, label), label)
+    contents = _with_preset(contents, label)
+    settings = (
+        validated(LimbSettings, contents, label)
+        if "kind" in contents
+        else validated(Settings, contents, label)
+    )
     inputs: dict[str, str] = {}
     notes: list[str] = []
 
@@ -70,9 +82,8 @@ def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> 
         return path, found
 
     name = settings.atmosphere.reference
-    if name in reference_atmospheres():
-        reference = reference_atmospheres()[name]
-    else:
+    reference = reference_atmospheres().get(name)
+    if reference is None and not (name == "climatology" and isinstance(settings, LimbSettings)):
         setting = f"atmosphere.reference is a file or one of {', '.join(reference_atmospheres())}"
         name, reference = read(name, setting, read_atmosphere)
     files = dict(
@@ -85,14 +96,16 @@ def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> 
     }
     try:
         lines = _chosen_lines(settings, list(files.values()))
-        return Setup(
-            Radiometer(settings.model_copy(update=changes), reference, lines), label, inputs, notes
-        )
+        settings = settings.model_copy(update=changes)
+        if isinstance(settings, LimbSettings):
+            return Setup(LimbSounder(settings, reference, lines), label, inputs, notes)
+        assert reference is not None
+        return Setup(Radiometer(settings, reference, lines), label, inputs, notes)
     except RetrievalError as error:
         raise UsageError(f"{label}: {error}") from None
 
 
-def _chosen_lines(settings: Settings, files: list[dict[str, Lines]]) -> list[Lines]:
+def _chosen_lines(settings: Settings | LimbSettings, files: list[dict[str, Lines]]) -> list[Lines]:
     """A gas that a file has takes its lines from the files alone."""
     gases, chosen = settings.spectroscopy.gases, []
     if any(not each.keys() & set(gases) for each in files):
@@ -114,20 +127,23 @@ def _with_preset(contents: dict[str, Any], label: str) -> dict[str, Any]:
     contents = dict(contents)
     if (name := contents.pop("preset", None)) is None:
         return contents
-    return _merged(read_toml(preset_file(name, f"{label}: ")), contents)
+    return merged(read_toml(preset_file(name, f"{label}: ")), contents)
+
+
+def _preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def preset_file(name: str, where: str = "") -> Path:
-    presets = sorted(path.stem for path in PRESETS.glob("*.toml"))
-    if name not in presets:
+    if name not in (presets := _preset_names()):
         raise UsageError(f"{where}preset is one of {', '.join(presets)}, not {name!r}")
     return PRESETS / f"{name}.toml"
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     tables = (
         key
         for key in base.keys() & changes
         if isinstance(base[key], dict) and isinstance(changes[key], dict)
     )
-    return base | changes | {key: _merged(base[key], changes[key]) for key in tables}
+    return base | changes | {key: merged(base[key], changes[key]) for key in tables}

@@ -13,8 +13,8 @@ from archive.model import DIAGNOSTIC, Array, Batch, Columns, Matrix, Origin
 from retrieval.estimation.covariance import standard_deviation
 from retrieval.estimation.solution import kernel_width
 from retrieval.estimation.state import profile_values
-from retrieval.instruments.inversion import Estimate, misfit
-from retrieval.instruments.radiometer import PPMV, Radiometer
+from retrieval.instruments.ground.inversion import Estimate, misfit
+from retrieval.instruments.ground.radiometer import PPMV, Radiometer
 from retrieval.radiative.atmosphere import Atmosphere
 
 

@@ -1,10 +1,12 @@
-"""A dataset's profile at one place and many times, as input to a retrieval."""
+"""A dataset's profiles where and when a retrieval needs them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from archive.errors import LimbaseError
-from archive.model import Array, Profiles, concatenate
-from archive.query.collocation import Window
+from archive.model import Array, Columns, Profiles, concatenate
+from archive.query.collocation import Window, collocate
 from archive.query.sampling import FieldScan
 from archive.query.scan import Scan
 from archive.query.selection import Region, Selection
@@ -15,8 +17,40 @@ from archive.store.database import Connection
 from archive.times import DAY, HOUR
 
 _YEAR = round(365.2425 * DAY)
+_NO_PROFILES_ID = 2**62
 _ONE_PASS = HOUR // 2
 _MAX_GAP_KM = 0.5
+
+
+def nearest_profiles(
+    connection: Connection,
+    dataset: str,
+    variable: str,
+    points: Columns,
+    levels_hpa: Array,
+    window: Window,
+) -> tuple[Array, set[int]]:
+    """Values by point and level, and their sources: a field's samples, or the nearest profile."""
+    values = np.full((len(points["time"]), len(levels_hpa)), np.nan)
+    points = {name: points[name] for name in ("time", "latitude", "longitude")}
+    points["profile_id"] = _NO_PROFILES_ID + np.arange(len(values))
+    if (analyses := FieldScan(connection, dataset, variable)).fields:
+        if len(rows := analyses.sample(points, window)["profile_a"] - _NO_PROFILES_ID):
+            values[rows] = interpolate(ordered(analyses.samples), levels_hpa, _MAX_GAP_KM)["value"]
+        return values, analyses.source_ids()
+    reach = min(window.microseconds, 100 * _YEAR)
+    period = Selection(int(points["time"].min()) - reach, int(points["time"].max()) + reach)
+    scan = Scan(connection, dataset, variable, period, load_screen("default"))
+    if (found := scan.positions()) is None:
+        return values, set()
+    pairs = collocate(points, found.per_profile, replace(window, nearest="distance"))
+    ids, rows = np.unique(pairs["profile_b"], return_inverse=True)
+    if len(ids):
+        profiles = ordered(concatenate(list(scan.chunks([], ids))))
+        values[pairs["profile_a"] - _NO_PROFILES_ID] = interpolate(
+            profiles, levels_hpa, _MAX_GAP_KM, rows
+        )["value"]
+    return values, scan.source_ids(ids)
 
 
 def profiles_at_site(
@@ -28,8 +62,8 @@ def profiles_at_site(
     levels_hpa: Array,
     window: Window,
     climatology: bool = False,
-) -> tuple[Array, Scan]:
-    """Values by time and level, NaN where there are none, and the scan that gave them.
+) -> tuple[Array, set[int]]:
+    """Values by time and level, NaN where there are none, and their sources.
 
     They are linear in time between the nearest profiles before and after, or from whichever of the
     two is within the limit. A `climatology` is the mean of all that are within the limit in
@@ -40,14 +74,11 @@ def profiles_at_site(
     if analyses.fields and not climatology:
         latitude, longitude = (np.full(len(times), each) for each in position)
         points = {
-            "profile_id": np.arange(len(times)),
             "time": times,
             "latitude": latitude,
             "longitude": longitude,
         }
-        if len(rows := analyses.sample(points, window)["profile_a"]):
-            values[rows] = interpolate(ordered(analyses.samples), levels_hpa, _MAX_GAP_KM)["value"]
-        return values, analyses
+        return nearest_profiles(connection, dataset, variable, points, levels_hpa, window)
     if analyses.fields and analyses.has_only_fields():
         raise LimbaseError(f"{dataset} is a gridded analysis, which cannot be a climatology.")
     reach, degrees = (
@@ -71,7 +102,7 @@ def profiles_at_site(
             )
         )
     if not sum(map(len, near)):
-        return values, scan
+        return values, scan.source_ids()
     found = _nearest_of_each_pass(ordered(concatenate(near)), site)
     known, on_levels = (
         found.per_profile["time"],
@@ -93,7 +124,7 @@ def profiles_at_site(
         np.divide(
             weights @ np.nan_to_num(on_levels[rows]), total, out=values[index], where=total > 0
         )
-    return values, scan
+    return values, scan.source_ids()
 
 
 def _nearest_of_each_pass(profiles: Profiles, site: Array) -> Profiles:

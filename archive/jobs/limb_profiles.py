@@ -1,0 +1,139 @@
+"""From a limb sounder's retrievals to the columns of a batch, and their residuals."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from archive.flags import Flag
+from archive.formats.assembly import Axis, assemble
+from archive.formats.measured import Measured
+from archive.model import DIAGNOSTIC, Array, Matrix, Profiles
+from retrieval.estimation.covariance import standard_deviation
+from retrieval.estimation.solution import kernel_width
+from retrieval.instruments.limb.characterise import METRES_PER_DECADE
+from retrieval.instruments.limb.sounder import LimbSounder
+from retrieval.instruments.limb.step import Retrieved
+
+_RESIDUAL_LATITUDE_STEP = 20
+_RESIDUAL_LEVELS_PER_DECADE = 3
+
+
+class ProductColumns:
+    """Gathers one product scan by scan, keeping only what is stored."""
+
+    def __init__(self, sounder: LimbSounder, name: str) -> None:
+        self.sounder, self.name = sounder, name
+        self._levels: dict[str, list[Array]] = defaultdict(list)
+        self._own: dict[str, list[object]] = defaultdict(list)
+        self._sums: dict[tuple[float, float], Array] = {}
+
+    def add(self, sounding: int, latitude: float, found: Retrieved, inherited_flags: int) -> int:
+        """Returns the profile's flags."""
+        solution, own, errors = found.solution, found.blocks["profile"], found.errors()
+        quality, kernel = self.sounder.settings.quality, solution.kernel[own, own]
+        flags = inherited_flags | (0 if solution.converged else Flag.NOT_CONVERGED)
+        flags |= Flag.POOR_FIT if solution.chi_square > quality.max_chi_square else 0
+        levels = {
+            "value": solution.state[own],
+            "apriori": found.apriori,
+            "random_error": errors.precision,
+            "systematic_error": errors.systematic,
+            "response": solution.response(own),
+            "resolution_km": kernel_width(kernel, self.sounder.height_km),
+            "error_ratio": solution.error_ratio[own],
+            "flags": np.where(
+                solution.error_ratio[own] > quality.max_error_ratio, Flag.APRIORI_DOMINATED, 0
+            ),
+        }
+        levels |= {
+            f"{DIAGNOSTIC}{name}_error": errors.error(name)
+            for name, kind in errors.kinds.items()
+            if kind != "part"
+        }
+        random = [errors.terms[name] for name, kind in errors.kinds.items() if kind == "random"]
+        diagnostics = {
+            "radiances_used": np.isfinite(found.residual).sum(),
+            "radiances_dropped": found.dropped,
+        }
+        if self.name == "temperature":
+            diagnostics |= _tangents(found)
+        columns = {
+            "sounding": sounding,
+            "chi_square": float(solution.chi_square),
+            "iterations": int(solution.iterations),
+            "converged": bool(solution.converged),
+            "degrees_of_freedom": np.trace(kernel),
+            "flags": int(flags),
+            "kernel": Matrix(kernel.copy()),
+            "covariance": Matrix(np.sum(random, axis=0)),
+        }
+        for name, value in (
+            columns | {DIAGNOSTIC + k: float(v) for k, v in diagnostics.items()}
+        ).items():
+            self._own[name].append(value)
+        for name, values in levels.items():
+            self._levels[name].append(values.copy())
+        if solution.converged:
+            self._add_residuals(latitude, found)
+        return int(flags)
+
+    def _add_residuals(self, latitude: float, found: Retrieved) -> None:
+        step = _RESIDUAL_LATITUDE_STEP
+        band = min((latitude + 90) // step * step - 90 + step / 2, 90 - step / 2)
+        for zeta, row in zip(found.zeta, found.residual, strict=True):
+            level = round(zeta * _RESIDUAL_LEVELS_PER_DECADE) / _RESIDUAL_LEVELS_PER_DECADE
+            sums = np.array([np.isfinite(row), np.nan_to_num(row), np.nan_to_num(row) ** 2])
+            self._sums[band, level] = self._sums.get((band, level), 0) + sums
+
+    def residuals(self) -> list[dict[str, object]]:
+        band = self.sounder.products[self.name].band
+        return [
+            {
+                "band": band.name,
+                "channel": channel,
+                "pressure_hpa": float(f"{10**-level:.4g}"),
+                "latitude": float(latitude),
+            }
+            | {"count": int(count), "mean_k": total / count, "rms_k": (squares / count) ** 0.5}
+            for (latitude, level), sums in self._sums.items()
+            for channel, (count, total, squares) in zip(
+                (np.flatnonzero(band.used) + 1).tolist(), sums.T.tolist(), strict=True
+            )
+            if count
+        ]
+
+    def profiles(self, notes: list[str]) -> list[Profiles]:
+        if not self._own:
+            return []
+        own = {name: np.array(values) for name, values in self._own.items()}
+        soundings, layers = own.pop("sounding"), self.sounder.layers
+        pressure = np.tile(
+            [float(f"{p:.7g}") for p in layers.pressure[layers.levels]], len(soundings)
+        )
+        axis = Axis(
+            np.arange(len(soundings) + 1) * len(layers.levels),
+            soundings,
+            {"pressure_hpa": pressure},
+        )
+        levels = {name: np.concatenate(values) for name, values in self._levels.items()}
+        return assemble(
+            axis, [Measured(self.name, self.sounder.units(self.name), levels, own)], notes
+        )
+
+
+def _tangents(found: Retrieved) -> dict[str, float]:
+    """Views count from 1. One with no pointing has no tangent pressure."""
+    pointed = np.isfinite(found.solution.problem.measurement[-len(found.zeta) :])
+    errors = found.errors("zeta")
+    varying = [
+        errors.terms[name] for name, kind in errors.kinds.items() if kind in ("random", "smoothing")
+    ]
+    columns = {
+        "hpa": 10.0**-found.zeta,
+        "error_m": METRES_PER_DECADE * standard_deviation(np.sum(varying, axis=0)),
+    }
+    return {
+        f"tangent_{view:02}_{name}": value
+        for name, values in columns.items()
+        for view, value in enumerate(np.where(pointed, values, np.nan), 1)
+    }

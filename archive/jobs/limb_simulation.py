@@ -1,0 +1,84 @@
+"""The files of a SIMULATED stretch of orbit."""
+
+from pathlib import Path
+
+import numpy as np
+
+from archive.formats.limb_radiances import LimbRadiances, write_radiances
+from archive.formats.netcdf import write_netcdf
+from archive.model import Array, Columns, take_rows
+from archive.times import HOUR, SECOND, day_of_year, from_datetime
+from retrieval.instruments.limb.orbit import tangent_track
+from retrieval.instruments.limb.simulation import simulate_scans
+from retrieval.instruments.limb.sounder import LimbSounder
+
+FILES = ("spectra.nc", "truth.nc", "analysis.nc", "correlative.nc")
+# The correlative instrument sees every second truth, an hour later, with noise.
+_CORRELATIVE_KELVIN, _CORRELATIVE_SHARE = 1.0, 0.03
+
+
+def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, str]) -> None:
+    settings, plan = sounder.settings, sounder.settings.simulation
+    seconds = settings.scan.period_s * plan.every * np.arange(plan.count)
+    track, time = (
+        tangent_track(settings.orbit, seconds),
+        from_datetime(plan.start) + np.round(seconds * SECOND, -3).astype(np.int64),
+    )
+    made = list(simulate_scans(sounder, track, day_of_year(time)))
+    place = {"time": time, "latitude": track.latitude, "longitude": track.longitude}
+    brightness = {}
+    for name, product in sounder.products.items():
+        every_channel = np.full(
+            (plan.count, len(settings.scan.heights), len(product.band.used)), np.nan
+        )
+        every_channel[..., product.band.used] = [each.scan.brightness[name] for each in made]
+        brightness[product.band.name] = every_channel
+    pointing = np.array([each.scan.pointing_km for each in made])
+    spectra, truth_file, analysis_file, correlative_file = (folder / name for name in FILES)
+    write_radiances(
+        spectra,
+        LimbRadiances(
+            place | {"ascending": track.ascending},
+            track.velocity_m_s,
+            pointing,
+            brightness,
+            {},
+            True,
+        ),
+        about,
+    )
+
+    def write(path: Path, where: Columns, profiles: dict[str, tuple[Array, Array]]) -> None:
+        variables = {
+            "datetime": ("time", "seconds since 1970-01-01", where["time"] / SECOND),
+            "latitude": ("time", "degree_north", where["latitude"]),
+            "longitude": ("time", "degree_east", where["longitude"]),
+            "pressure": ("vertical", "hPa", sounder.layers.pressure[sounder.layers.levels]),
+        }
+        for name, (values, error) in profiles.items():
+            key, units = (
+                name if name == "temperature" else f"{name}_volume_mixing_ratio",
+                sounder.units(name),
+            )
+            variables[key] = ("time vertical", units, values)
+            variables[f"{key}_uncertainty_random"] = ("time vertical", units, error)
+            variables[f"{key}_uncertainty_systematic"] = ("time vertical", units, 0 * error)
+        write_netcdf(path, about | {"Conventions": "HARP-1.0"}, variables)
+
+    truths = {name: np.array([each.truth[name] for each in made]) for name in sounder.products}
+    write(truth_file, place, {name: (values, 0 * values) for name, values in truths.items()})
+    analysis = np.array([each.scan.analysis for each in made])
+    write(
+        analysis_file,
+        place,
+        {"temperature": (analysis, np.where(np.isnan(analysis), np.nan, sounder.analysis_error()))},
+    )
+    random, seen = np.random.default_rng(plan.seed), {}
+    for name, values in take_rows(truths, slice(None, None, 2)).items():
+        error = (
+            np.full(values.shape, _CORRELATIVE_KELVIN)
+            if name == "temperature"
+            else _CORRELATIVE_SHARE * np.abs(values)
+        )
+        seen[name] = random.normal(values, error), error
+    write(correlative_file, take_rows(place | {"time": time + HOUR}, slice(None, None, 2)), seen)

@@ -1,0 +1,1 @@
+"""Upward-looking radiometers."""

@@ -1,0 +1,158 @@
+"""One filter bank's radiances: both sidebands, channel shapes, antenna and line-of-sight motion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from retrieval.base import Array, RetrievalError
+from retrieval.instruments.limb.layers import KM_PER_DECADE, Layers, slope
+from retrieval.instruments.limb.settings import Band, Parameter
+from retrieval.instruments.sections import Spectroscopy
+from retrieval.radiative.absorption import Absorber
+from retrieval.radiative.atmosphere import Atmosphere
+from retrieval.radiative.channels import Channels
+from retrieval.radiative.constants import EARTH_RADIUS_KM, LIGHT_SPEED
+from retrieval.radiative.lines import Lines
+from retrieval.radiative.paths import Path, limb_paths, limb_weights
+from retrieval.radiative.transfer import emission
+
+# Rays are summed under the antenna, which is accurate while they are this close, in its widths.
+_RAY_SPACING = 0.55
+_MOST_RAY_SPACING_KM = 2.7
+_SMALL_SHIFT_KM = 1e-4
+
+
+@dataclass(frozen=True)
+class Radiances:
+    """Rayleigh-Jeans brightness in K, by view and used channel. Jacobians add an element axis."""
+
+    value: Array
+    by_zeta: Array
+    by_temperature: Array  # at fixed tangent pressure; layers swell as they warm
+    by_gas: Array  # for each ppmv
+    by_log_principal: Array  # for a change of the sideband ratio
+
+
+@dataclass(frozen=True)
+class BandModel:
+    band: Band
+    layers: Layers
+    lines: Sequence[Lines]
+    spectroscopy: Spectroscopy
+    gas: str  # whose lines it measures
+    velocity_m_s: float = 0  # of the air, toward the instrument
+    pointing_km: float = 0
+    dry_continuum: float = 1
+    rays_apart_km: float | None = None
+
+    def __post_init__(self) -> None:
+        band = self.band
+        if self.rays_apart_km is None:
+            apart = min(_RAY_SPACING * band.antenna_km, _MOST_RAY_SPACING_KM)
+            object.__setattr__(self, "rays_apart_km", apart)
+        own = np.concatenate([each.frequency for each in self.lines if each.gas == self.gas])
+        if np.abs(own - 1e9 * band.centre_ghz).min() > 3e6 * np.ptp(band.offsets_mhz):
+            raise RetrievalError(f"No line of {self.gas} is near {band.centre_ghz:g} GHz.")
+        centre = (1e9 * band.centre_ghz + 1e6 * np.array(band.offsets_mhz))[band.used]
+        centres = [centre, 2e9 * band.oscillator_ghz - centre] if band.oscillator_ghz else [centre]
+        sidebands = []
+        for sign, centre in zip((1, -1), centres, strict=False):
+            width = sign * 1e6 * np.array(band.widths_mhz)[band.used]
+            emitted = centre * (1 - self.velocity_m_s / LIGHT_SPEED)
+            frequency, weights = Channels(emitted, width, band.channel_shape).quadrature(self.lines)
+            about = self.spectroscopy
+            absorber = Absorber(
+                frequency, self.lines, about.line_shape, about.continuum, self.dry_continuum
+            )
+            sidebands.append((absorber, weights))
+        object.__setattr__(self, "_sidebands", sidebands)
+
+    _sidebands: Sequence[tuple[Absorber, Array]] = ()
+
+    @property
+    def principal(self) -> Array:
+        return np.broadcast_to(self.band.principal, len(self.band.used))[self.band.used]
+
+    def noise(self, brightness: Array, integration_s: float) -> Array:
+        """By the radiometer equation."""
+        width = 1e6 * np.array(self.band.widths_mhz)[self.band.used]
+        return (self.band.system_k + np.maximum(brightness, 0)) / np.sqrt(width * integration_s)
+
+    def changed(self, parameter: Parameter, size: float) -> "BandModel":
+        """With a parameter that is not simply a scale or offset of the radiances off by `size`."""
+        factor = 1 + size / 100
+        match parameter:
+            case "antenna_width_percent":
+                return replace(
+                    self,
+                    band=self.band.model_copy(update={"antenna_km": self.band.antenna_km * factor}),
+                )
+            case "pointing_km":
+                return replace(self, pointing_km=self.pointing_km + size)
+            case "velocity_m_s":
+                return replace(self, velocity_m_s=self.velocity_m_s + size)
+            case "dry_continuum_percent":
+                return replace(self, dry_continuum=factor)
+        what = {"line_intensity_percent": "intensity", "line_width_percent": "width"}
+        scaling = {what.get(parameter, "exponent"): factor}
+        return replace(
+            self,
+            lines=[each.scaled(**scaling) if each.gas == self.gas else each for each in self.lines],
+        )
+
+    def __call__(self, air: Atmosphere, zeta: Array, basis: Array | None = None) -> Radiances:
+        """For views whose tangents are at `zeta`. With no basis, Jacobians have no elements."""
+        layers = self.layers
+        every = max(1, int((self.rays_apart_km or 0) / (KM_PER_DECADE * layers.step) + 1e-6))
+        tangents = np.arange(0, len(layers.zeta) - 1, every)
+        altitude, pointing = layers.heights(air, basis)
+        paths = limb_paths(air, air.altitude[tangents], layers.refraction)
+        rays, principal_only, by_level = self._rays(air, paths, with_slopes=basis is not None)
+        boresight, rise = layers.at(pointing, zeta)
+        boresight = boresight + self.pointing_km
+        antenna = self._antenna(pointing[:, tangents], boresight)
+        raised = self._antenna(pointing[:1, tangents], boresight[:1] + _SMALL_SHIFT_KM)[0]
+        value = antenna[0] @ rays
+        by_zeta = (raised @ rays - value) / _SMALL_SHIFT_KM * rise[0, :, None]
+        by_temperature = by_gas = np.empty((*value.shape, 0))
+        if basis is not None:
+            direct, by_log_length, by_vmr = by_level
+            weights = limb_weights(altitude, EARTH_RADIUS_KM + pointing, tangents)
+            stretch = slope(weights) / np.where(weights[0] > 0, weights[0], 1)
+            of_rays = direct.mT @ basis + by_log_length.mT @ stretch.transpose(1, 2, 0)
+            by_temperature = np.tensordot(antenna[0], of_rays, 1) + (
+                slope(antenna) @ rays
+            ).transpose(1, 2, 0)
+            by_gas = np.tensordot(antenna[0], by_vmr.mT @ basis, 1) / 1e6
+        # A sideband ratio r = w / (1 - w) gives dw = w (1 - w) d ln r.
+        by_log_principal = self.principal * (antenna[0] @ principal_only - value)
+        return Radiances(value, by_zeta, by_temperature, by_gas, by_log_principal)
+
+    def _rays(
+        self, air: Atmosphere, paths: Sequence[Path], with_slopes: bool
+    ) -> tuple[Array, Array, list[Array]]:
+        """By ray and channel: the radiance, its principal sideband alone, and slopes by level."""
+        alone, slopes = [], []
+        shares = self.principal, 1 - self.principal
+        for (absorber, weights), share in zip(self._sidebands, shares, strict=False):
+            seen = emission(air, absorber, paths, background_k=self.spectroscopy.background_k)
+            alone.append(seen.brightness @ weights)
+            if with_slopes:
+                parts = seen.by_temperature(), seen.by_log_length(), seen.by_vmr(self.gas)
+                slopes.append([part @ (weights * share) for part in parts])
+        total = np.sum([each * share for each, share in zip(alone, shares, strict=False)], axis=0)
+        return total, alone[0], [np.sum(each, axis=0) for each in zip(*slopes, strict=True)]
+
+    def _antenna(self, rays_km: Array, boresight_km: Array) -> Array:
+        """By row, view and ray: each ray's share of a view."""
+        offset = (rays_km[:, None, :] - boresight_km[:, :, None]) / self.band.antenna_km
+        shape = self.band.antenna_shape
+        if shape == "gaussian":
+            gain = np.exp(-4 * np.log(2) * offset**2)
+        else:
+            edges, response = np.array([(-0.5, 1), (0.5, 1)] if shape == "rectangular" else shape).T
+            gain = np.interp(offset, edges, response, 0, 0)
+        # The floor leaves a view beyond the last ray with the nearest ones.
+        weight = (gain + 1e-30 / (1 + offset**2) ** 8) * np.gradient(rays_km, axis=-1)[:, None, :]
+        return weight / weight.sum(axis=-1, keepdims=True)

@@ -1,0 +1,223 @@
+"""What a settings file can say about a microwave limb sounder. Units are in the names."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from retrieval.base import Array
+from retrieval.instruments.sections import (
+    Curve,
+    FromZero,
+    Gas,
+    Positive,
+    Section,
+    Spectroscopy,
+    Steps,
+)
+
+Share = Annotated[float, Field(gt=0, le=1)]
+Parameter = Literal[
+    "gain_percent",
+    "offset_k",
+    "sideband_percent",
+    "antenna_width_percent",
+    "pointing_km",
+    "velocity_m_s",
+    "line_intensity_percent",
+    "line_width_percent",
+    "width_exponent_percent",
+    "dry_continuum_percent",
+]
+
+
+class Orbit(Section):
+    altitude_km: float = Field(ge=150, le=5000)
+    inclination_deg: float = Field(ge=0, le=180)
+    node_deg_per_day: float = 0
+    yaw_days: Positive | None = None
+
+
+class ScanPattern(Section):
+    tangent_km: Steps | tuple[FromZero, ...]
+    period_s: Positive
+    integration_s: Positive
+    pointing_km: Positive
+    reference_km: Positive
+
+    @property
+    def heights(self) -> Array:
+        given = self.tangent_km
+        return given.values[::-1] if isinstance(given, Steps) else np.array(given)
+
+    @model_validator(mode="after")
+    def _has_views(self) -> Self:
+        if not 2 <= len(self.heights) <= 300:
+            raise ValueError("tangent_km needs 2 to 300 views")
+        return self
+
+
+class Grid(Section):
+    levels_per_decade: int = Field(default=3, ge=1, le=24)
+    top_hpa: float = Field(default=4.6e-4, ge=1e-4, le=10)
+    layers_per_decade: int = Field(default=24, ge=12, le=200)
+
+    @model_validator(mode="after")
+    def _levels_are_layers(self) -> Self:
+        if self.layers_per_decade % self.levels_per_decade:
+            raise ValueError("layers_per_decade must be a multiple of levels_per_decade")
+        return self
+
+
+class LimbAir(Section):
+    reference: str = "climatology"
+    refraction: bool = True
+
+
+class ErrorSource(Section):
+    parameter: Parameter
+    size: FromZero
+    kind: Literal["random", "systematic", "stability"] = "systematic"
+    across_channels: Literal["correlated", "independent"] = "correlated"
+
+
+class Band(Section):
+    name: str = Field(pattern=r"^[A-Za-z]\w*$")
+    centre_ghz: Positive
+    oscillator_ghz: Positive | None = None
+    offsets_mhz: tuple[float, ...] = Field(min_length=2)
+    widths_mhz: tuple[Positive, ...]
+    principal: Share | tuple[Share, ...] = 1
+    channel_shape: Curve = "rectangular"
+    unused_channels: tuple[int, ...] = ()
+    antenna_km: float = Field(ge=0.5, le=30)
+    antenna_shape: Curve = "gaussian"
+    system_k: Positive
+    baseline_k: Positive = 3
+    lowest_view_hpa: Positive = 1000
+    added_k: FromZero = 0
+    added_percent: FromZero = 0
+    table_percent: FromZero = 0
+    table_error: Literal["random", "systematic"] = "systematic"
+    errors: dict[str, ErrorSource] = Field(default_factory=dict)
+
+    @property
+    def used(self) -> Array:
+        """Channels count from 1."""
+        return ~np.isin(np.arange(1, len(self.offsets_mhz) + 1), self.unused_channels)
+
+    @model_validator(mode="after")
+    def _channels_agree(self) -> Self:
+        count = len(self.offsets_mhz)
+        if len(self.widths_mhz) != count or np.size(self.principal) not in (1, count):
+            raise ValueError(
+                f"widths_mhz and principal need one entry for each of {count} channels"
+            )
+        if (~self.used).sum() != len(set(self.unused_channels)) or self.used.sum() < 2:
+            raise ValueError(f"unused_channels are from 1 to {count}, and must leave two")
+        if self.oscillator_ghz is None and np.min(self.principal) < 1:
+            raise ValueError("a principal share under 1 needs oscillator_ghz")
+        return self
+
+
+class Product(Section):
+    """`sigma` constrains the retrieval; `spread` is how far the truth is expected to stray."""
+
+    band: Band
+    sigma: Positive
+    sigma_percent: FromZero = 0
+    length_km: FromZero = 0
+    shape: Literal["exponential", "gaussian"] = "gaussian"
+    spread: FromZero = 0
+    spread_percent: FromZero = 0
+    spread_length_km: FromZero = 0
+
+
+class Analysis(Section):
+    dataset: str
+    distance_km: FromZero = 300
+    time_h: FromZero = 12
+
+
+class Temperature(Product):
+    retrieved_above_hpa: Positive = 2000
+    analysis: Analysis | None = None
+    analysis_error_k: tuple[tuple[Positive, Positive], ...] = ()
+
+    @model_validator(mode="after")
+    def _analysis_has_errors(self) -> Self:
+        if self.analysis and not self.analysis_error_k:
+            raise ValueError("an analysis needs analysis_error_k, as [hPa, K] pairs")
+        return self
+
+
+class Opacity(Section):
+    criterion: Literal["plain", "per-channel", "none"] = "per-channel"
+    limit: Positive = 1
+    scenario: str | None = None
+    scenarios: dict[str, dict[int, Positive]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _scenario_is_known(self) -> Self:
+        if self.scenario and (
+            self.scenario not in self.scenarios or self.criterion != "per-channel"
+        ):
+            raise ValueError(f"scenario is one of {list(self.scenarios)}, and needs per-channel")
+        return self
+
+
+class LimbGas(Product):
+    name: Gas
+    opacity: Opacity = Opacity()
+
+    @model_validator(mode="after")
+    def _scenarios_name_channels(self) -> Self:
+        named = {channel for each in self.opacity.scenarios.values() for channel in each}
+        if not named <= set(range(1, len(self.band.offsets_mhz) + 1)):
+            raise ValueError("opacity.scenarios name a channel that the band lacks")
+        return self
+
+
+class LimbSolver(Section):
+    mode: Literal["non-linear", "linearised"] = "non-linear"
+    max_iterations: int = Field(default=20, ge=1)
+
+
+class LimbQuality(Section):
+    max_chi_square: Positive = 2
+    max_error_ratio: Positive = 0.5
+
+
+class LimbSimulation(Section):
+    start: datetime = datetime(1992, 1, 10)
+    count: int = Field(default=88, ge=1, le=1_000_000)
+    every: int = Field(default=1, ge=1)
+    seed: int = Field(default=0, ge=0)
+    add_noise: bool = True
+    variability: FromZero = 1
+    vortex_k: float = Field(default=0, ge=0, le=50)
+    sideband_percent: float = Field(default=0, ge=-50, le=50)
+
+
+class LimbSettings(Section):
+    kind: Literal["limb"]
+    orbit: Orbit
+    scan: ScanPattern
+    grid: Grid = Grid()
+    atmosphere: LimbAir = LimbAir()
+    spectroscopy: Spectroscopy = Spectroscopy()
+    temperature: Temperature
+    gas: LimbGas | None = None
+    solver: LimbSolver = LimbSolver()
+    quality: LimbQuality = LimbQuality()
+    simulation: LimbSimulation = LimbSimulation()
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        for gas in ("O2", *([self.gas.name] if self.gas else [])):
+            if gas not in self.spectroscopy.gases:
+                raise ValueError(f"spectroscopy.gases must include {gas}")
+        if self.gas and self.gas.band.name == self.temperature.band.name:
+            raise ValueError("the two bands need different names")
+        return self
