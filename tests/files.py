@@ -10,6 +10,7 @@ import numpy as np
 from archive import formats
 from archive.formats.content import TextOptions, load
 from archive.formats.netcdf import write_netcdf
+from archive.jobs.setup import merged
 from archive.toml_files import as_toml
 
 MLS_NEW_YEAR_2020 = 851990410.0
@@ -159,6 +160,11 @@ def radiometer(name="radiometer.toml", preset="ozone-142", **sections):
     contents = {"site": {"name": "Hill", "latitude": 0, "longitude": 0, "altitude_km": 1}}
     if preset == "ozone-142":
         contents |= {"simulation": {"channels": 200, "count": 3}}
-    for section, changes in sections.items():
-        contents[section] = contents.get(section, {}) | changes
-    return write(name, as_toml({"preset": preset} | contents))
+    return write(name, as_toml({"preset": preset} | merged(contents, sections)))
+
+
+def sounder(name="sounder.toml", **sections):
+    """Settings of UARS MLS, for two scans."""
+    return write(
+        name, as_toml(merged({"preset": "uars-mls", "simulation": {"count": 2}}, sections))
+    )

@@ -46,11 +46,12 @@ def test_the_planted_bias_is_recovered(demo):
     assert (miss < table["spread_percent"] / 3).all()
 
 
-def test_the_retrieval_follows_its_truth(demo):
-    heading, *rows = (line.split() for line in demo[1].split("\n\n")[3].splitlines())
+@pytest.mark.parametrize(("place", "reference"), [(3, "truth_ppmv"), (5, "correlative_ppmv")])
+def test_each_retrieval_follows_its_reference(demo, place, reference):
+    heading, *rows = (line.split() for line in demo[1].split("\n\n")[place].splitlines())
     table = pd.DataFrame(rows, columns=heading).astype(float)
     assert len(table) >= 5
-    assert ((table["retrieved_ppmv"] - table["truth_ppmv"]).abs() < table["scatter_ppmv"]).all()
+    assert ((table["retrieved_ppmv"] - table[reference]).abs() < table["scatter_ppmv"]).all()
 
 
 def test_everything_is_labelled_as_simulated(demo, limbase):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval.base import Array, RetrievalError
+from retrieval.instruments.limb.antenna import antenna_weights, ray_spacing_km
 from retrieval.instruments.limb.layers import KM_PER_DECADE, Layers, slope
 from retrieval.instruments.limb.settings import Band, Parameter
 from retrieval.instruments.sections import Spectroscopy
@@ -17,9 +18,6 @@ from retrieval.radiative.lines import Lines
 from retrieval.radiative.paths import Path, limb_paths, limb_weights
 from retrieval.radiative.transfer import emission
 
-# Rays are summed under the antenna, which is accurate while they are this close, in its widths.
-_RAY_SPACING = 0.55
-_MOST_RAY_SPACING_KM = 2.7
 _SMALL_SHIFT_KM = 1e-4
 
 
@@ -49,8 +47,7 @@ class BandModel:
     def __post_init__(self) -> None:
         band = self.band
         if self.rays_apart_km is None:
-            apart = min(_RAY_SPACING * band.antenna_km, _MOST_RAY_SPACING_KM)
-            object.__setattr__(self, "rays_apart_km", apart)
+            object.__setattr__(self, "rays_apart_km", ray_spacing_km(band))
         own = np.concatenate([each.frequency for each in self.lines if each.gas == self.gas])
         if np.abs(own - 1e9 * band.centre_ghz).min() > 3e6 * np.ptp(band.offsets_mhz):
             raise RetrievalError(f"No line of {self.gas} is near {band.centre_ghz:g} GHz.")
@@ -111,8 +108,10 @@ class BandModel:
         rays, principal_only, by_level = self._rays(air, paths, with_slopes=basis is not None)
         boresight, rise = layers.at(pointing, zeta)
         boresight = boresight + self.pointing_km
-        antenna = self._antenna(pointing[:, tangents], boresight)
-        raised = self._antenna(pointing[:1, tangents], boresight[:1] + _SMALL_SHIFT_KM)[0]
+        antenna = antenna_weights(self.band, pointing[:, tangents], boresight)
+        raised = antenna_weights(
+            self.band, pointing[:1, tangents], boresight[:1] + _SMALL_SHIFT_KM
+        )[0]
         value = antenna[0] @ rays
         by_zeta = (raised @ rays - value) / _SMALL_SHIFT_KM * rise[0, :, None]
         by_temperature = by_gas = np.empty((*value.shape, 0))
@@ -143,16 +142,3 @@ class BandModel:
                 slopes.append([part @ (weights * share) for part in parts])
         total = np.sum([each * share for each, share in zip(alone, shares, strict=False)], axis=0)
         return total, alone[0], [np.sum(each, axis=0) for each in zip(*slopes, strict=True)]
-
-    def _antenna(self, rays_km: Array, boresight_km: Array) -> Array:
-        """By row, view and ray: each ray's share of a view."""
-        offset = (rays_km[:, None, :] - boresight_km[:, :, None]) / self.band.antenna_km
-        shape = self.band.antenna_shape
-        if shape == "gaussian":
-            gain = np.exp(-4 * np.log(2) * offset**2)
-        else:
-            edges, response = np.array([(-0.5, 1), (0.5, 1)] if shape == "rectangular" else shape).T
-            gain = np.interp(offset, edges, response, 0, 0)
-        # The floor leaves a view beyond the last ray with the nearest ones.
-        weight = (gain + 1e-30 / (1 + offset**2) ** 8) * np.gradient(rays_km, axis=-1)[:, None, :]
-        return weight / weight.sum(axis=-1, keepdims=True)

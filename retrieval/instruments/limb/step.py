@@ -21,6 +21,8 @@ from retrieval.instruments.limb.band import Radiances
 from retrieval.instruments.limb.sounder import Column, LimbSounder, Prior
 
 _FEWEST_RADIANCES = 10
+# Error terms come from a table, and need the velocity only roughly.
+_ERROR_VELOCITY_STEP = 200
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class Step:
             for (name, each), end in zip(priors.items(), ends, strict=True)
         }
         self.size = ends[-1]
-        self.table = sounder.table(product, scan.latitude, scan.day_of_year, 0)
+        velocity = round(scan.velocity_m_s / _ERROR_VELOCITY_STEP) * _ERROR_VELOCITY_STEP
+        self.table = sounder.table(product, scan.latitude, scan.day_of_year, velocity)
         expected = self.table.model.noise(self.brightness, sounder.settings.scan.integration_s)
         self.noise = scan.noise.get(product, expected)
         in_range = np.isfinite(scan.pointing_km) & (zeta >= -np.log10(self.band.lowest_view_hpa))
