@@ -43,7 +43,7 @@ def test_sql_examples(demo):
 
 def test_the_views_are_as_listed(demo):
     views = re.findall(r"\| `(\w+)` \| `(\w+, .*)` \|", page("schema"))
-    assert len(views) == 6
+    assert len(views) == 8
     for view, columns in views:
         assert list(Archive(demo).sql(f"SELECT * FROM {view} LIMIT 0")) == columns.split(", ")
 
@@ -73,9 +73,10 @@ def test_the_csv_examples():
         assert files.variable(batch, "O3").per_level["value"].tolist() == [1.5, 5.2]
 
 
-def test_the_retrieval_example(limbase):
-    files.write("radiometer.toml", examples("retrieval", "toml")[0])
-    for command in examples("retrieval", "sh")[0].splitlines():
+@pytest.mark.parametrize("name, settings", [("retrieval", "radiometer"), ("limb", "uars")])
+def test_the_retrieval_examples(limbase, name, settings):
+    files.write(f"{settings}.toml", examples(name, "toml")[0])
+    for command in examples(name, "sh")[0].splitlines():
         result = limbase("", *shlex.split(command)[1:])
         assert result.status == 0, result.err
     assert "mrd_percent" in result.out

@@ -45,7 +45,8 @@ def uars_mls() -> Columns:
     results = beside_the_papers(_uars)
     return {
         "quantity": np.array([each.quantity for each in results]),
-        "paper": np.array([each.paper for each in results]),
+        "paper_from": np.array([float(each.published[0]) for each in results]),
+        "paper_to": np.array([float(each.published[1]) for each in results]),
         "limbase": np.round([each.ours for each in results], 2),
         "agrees": np.array(["yes" if each.agrees else "no" for each in results]),
     }

@@ -49,11 +49,6 @@ class Result:
     allowance: float | Literal["factor of two"]
 
     @property
-    def paper(self) -> str:
-        low, high = self.published
-        return f"{low:g}" if low == high else f"{low:g} to {high:g}"
-
-    @property
     def agrees(self) -> bool:
         low, high = self.published
         if isinstance(self.allowance, str):
