@@ -172,3 +172,6 @@ def _tell(account: "Account") -> None:
     stored = f" Stored as run {account.run_id}." if account.run_id else ""
     notes = [f"Note: {caution}" for caution in account.cautions]
     say("\n".join([account.summary + stored, *account.screening_lines, *notes]))
+
+
+COMMANDS = (screen, collocate, bias, grid)

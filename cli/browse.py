@@ -131,3 +131,6 @@ def _describe(about: dict[str, Any], form: Format) -> None:
         print()
     else:
         say("\n".join(f"{name}: {value}" for name, value in entries))
+
+
+COMMANDS = (datasets, runs, show, sql)

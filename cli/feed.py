@@ -111,7 +111,8 @@ def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
         say(f"{prefix}FAILED {file.path}: {file.error}")
     elif file.outcome == "stored" and (always or file.notes or file.superseded):
         replaced = f", superseding {file.superseded:,}" if file.superseded else ""
-        held = f"{file.profiles:,} profiles" if file.profiles else "a gridded analysis"
+        counts = {"profiles": file.profiles, "cloud indices": file.cloud_indices}
+        held = ", ".join(f"{n:,} {name}" for name, n in counts.items() if n) or "a gridded analysis"
         say(f"{prefix}stored {file.path}: {held}{replaced}")
         for note in file.notes[:_MOST_NOTES]:
             say(f"  note: {note}")
@@ -119,3 +120,6 @@ def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
             say(f"  and {len(more):,} more notes, in the view `sources`")
     elif always:
         say(f"{prefix}unchanged {file.path}: it was stored before")
+
+
+COMMANDS = (ingest,)

@@ -16,21 +16,10 @@ from cli.output import say
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 _COMMANDS = (
     demo.demo,
-    feed.ingest,
-    retrieval.retrieve,
-    retrieval.simulate,
-    retrieval.characterise,
-    retrieval.residuals,
-    retrieval.preset,
-    browse.datasets,
-    browse.runs,
-    browse.show,
-    browse.sql,
-    analyse.screen,
-    analyse.collocate,
-    analyse.bias,
-    analyse.grid,
-    retrieval.reproduce,
+    *feed.COMMANDS,
+    *retrieval.COMMANDS,
+    *browse.COMMANDS,
+    *analyse.COMMANDS,
 )
 for command in _COMMANDS:
     app.command()(command)

@@ -39,6 +39,10 @@ Station = Annotated[
     list[str] | None, option("NAME", "A station's name or id; repeatable.", "--station")
 ]
 Screen = Annotated[str, option("RULES", "default, none, a preset, or a TOML file.", "--screen")]
+Cloud = Annotated[
+    str | None,
+    option("SCHEME", "Such as 3.5:above; operational, recommended or a TOML file.", "--cloud"),
+]
 Distance = Annotated[str, option("LENGTH", "Greatest distance, such as 300km.", "--distance")]
 Time = Annotated[str, option("DURATION", "Greatest time apart, such as 6h.", "--time")]
 Nearest = Annotated[

@@ -152,3 +152,6 @@ def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
     from archive.jobs.setup import preset_file
 
     print(preset_file(name).read_text(encoding="utf-8"), end="")
+
+
+COMMANDS = (retrieve, simulate, characterise, residuals, preset, reproduce)

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from archive.errors import FileError, UsageError
-from archive.formats import analysis, harp, mls, shadoz, table, woudc
+from archive.formats import analysis, harp, infrared, mls, shadoz, table, woudc
 from archive.formats.content import Content
 from archive.model import Batch
 
@@ -19,6 +19,7 @@ class Reader(Protocol):
 # Tried in order; the plain table is the least particular, so it is last.
 READERS: dict[str, Reader] = {
     "mls": mls,
+    "infrared": infrared,
     "harp": harp,
     "analysis": analysis,
     "woudc": woudc,
@@ -52,6 +53,6 @@ def read(content: Content, reader: str) -> Batch:
     except Exception as error:
         # HDF and netCDF report damage by many types, and one file must not end a night's run.
         raise FileError(f"damaged, or not {reader}: {type(error).__name__}: {error}") from error
-    if not batch.profiles and not batch.fields:
+    if not (batch.profiles or batch.fields or batch.cloud_indices):
         raise FileError("it holds no profile with a value")
     return batch

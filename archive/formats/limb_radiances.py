@@ -9,21 +9,11 @@ import numpy as np
 
 from archive.errors import FileError
 from archive.formats.content import Content
-from archive.formats.geolocation import geolocation, located
-from archive.formats.measured import convert
-from archive.formats.netcdf import (
-    cf_times,
-    is_labelled_simulated,
-    numbers,
-    open_netcdf,
-    units_of,
-    write_netcdf,
-)
+from archive.formats.limb_scans import ScanFile, scan_variables
+from archive.formats.netcdf import open_netcdf, write_netcdf
 from archive.model import Array, Columns
-from archive.times import SECOND
 from retrieval.instruments.limb.settings import Band
 
-_PLAUSIBLE_TANGENT_KM = (-20, 150)
 _FASTEST_M_S = 9000
 
 
@@ -50,56 +40,24 @@ def read_radiances(content: Content, bands: Sequence[Band]) -> LimbRadiances:
 
 
 def _read(dataset: Any, bands: Sequence[Band], notes: list[str]) -> LimbRadiances:
-    def variable(name: str, *axes: str) -> Any:
-        found = dataset.variables.get(name)
-        if found is None or found.dimensions[: len(axes)] != axes:
-            raise FileError(f"it has no variable {name}({', '.join(axes)})")
-        return found
-
-    def quantity(name: str, units: str, shape: tuple[int, ...]) -> Array:
-        found = variable(name, *("scan", "view")[: len(shape)])
-        if found.shape != shape:
-            raise FileError(f"{name} has the shape {found.shape}, where the settings need {shape}")
-        return convert(numbers(found).ravel(), units_of(found), units, name).reshape(shape)[keep]
-
-    time = cf_times(variable("time", "scan"))
-    latitude, longitude = (numbers(variable(name, "scan")) for name in ("latitude", "longitude"))
-    keep = located(time, latitude, longitude, notes)
-    if not keep.any():
-        raise FileError("it has no scan with a time and position")
-    soundings = geolocation(time[keep], latitude[keep], longitude[keep])
-    if "ascending" in dataset.variables:
-        soundings["ascending"] = np.sign(numbers(variable("ascending", "scan"))[keep]).clip(0)
-    views = (len(time), len(dataset.dimensions.get("view", ())))
-    pointing, velocity = (
-        quantity("tangent_height", "km", views),
-        quantity("velocity", "m/s", views[:1]),
-    )
-    if ((pointing < _PLAUSIBLE_TANGENT_KM[0]) | (pointing > _PLAUSIBLE_TANGENT_KM[1])).any():
-        raise FileError("a tangent_height is not from -20 to 150 km; check its unit")
+    file = ScanFile(dataset, notes)
+    velocity = file.quantity("velocity", "m/s", file.views[:1])
     if (np.abs(velocity) > _FASTEST_M_S).any():
         raise FileError(f"a velocity is over {_FASTEST_M_S} m/s; check its unit")
     brightness, noise = {}, {}
     for band in bands:
-        shape = (*views, len(band.offsets_mhz))
-        brightness[band.name] = quantity(f"{band.name}_brightness", "K", shape)
+        shape = (*file.views, len(band.offsets_mhz))
+        brightness[band.name] = file.quantity(f"{band.name}_brightness", "K", shape)
         if f"{band.name}_noise" in dataset.variables:
-            noise[band.name] = quantity(f"{band.name}_noise", "K", shape)
+            noise[band.name] = file.quantity(f"{band.name}_noise", "K", shape)
     return LimbRadiances(
-        soundings, velocity, pointing, brightness, noise, is_labelled_simulated(dataset)
+        file.soundings, velocity, file.pointing_km, brightness, noise, file.simulated
     )
 
 
 def write_radiances(path: Path, found: LimbRadiances, attributes: dict[str, str]) -> None:
-    soundings = found.soundings
-    variables = {
-        "time": ("scan", "seconds since 1970-01-01", soundings["time"] / SECOND),
-        "latitude": ("scan", "degree_north", soundings["latitude"]),
-        "longitude": ("scan", "degree_east", soundings["longitude"]),
-        "ascending": ("scan", "1", soundings["ascending"].astype(float)),
-        "velocity": ("scan", "m/s", found.velocity_m_s),
-        "tangent_height": ("scan view", "km", found.pointing_km),
-    }
+    variables = scan_variables(found.soundings, found.pointing_km)
+    variables["velocity"] = ("scan", "m/s", found.velocity_m_s)
     for name, values in found.brightness.items():
         variables[f"{name}_brightness"] = (f"scan view {name}_channel", "K", values)
     write_netcdf(path, attributes, variables)

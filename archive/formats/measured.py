@@ -17,6 +17,7 @@ _FILL_VALUES = (-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -
 _SUSPECT_VALUES = (-99, -99.9, -99.99, -888, 99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 # The ozone layer reaches about 25 mPa, and the worst smog about 30.
 _MOST_OZONE_HPA = 40e-5
+_FAILED_LEVEL_PPMV = 1e-10  # how MIPAS marks one
 _FIXED_UNITS = {"temperature": "K", "relative_humidity": "%"}
 _OTHER_FORMS_OF_A_GAS = {
     "hPa": "partial_pressure",
@@ -119,6 +120,9 @@ def in_stored_units(measured: Measured, pressure_hpa: Array, offsets: Array) -> 
     levels |= {column: np.abs(levels[column]) for column in ERROR_COLUMNS if column in levels}
     result = Measured(name, units, levels | {"flags": flags}, measured.per_profile)
     result = _rescaled(result, factor)
+    if units == "ppmv":
+        failed = np.isclose(result.per_level["value"], _FAILED_LEVEL_PPMV, rtol=1e-5, atol=0)
+        result.per_level["flags"] = flags | np.where(failed, Flag.NOT_RETRIEVED, 0)
     if name == "O3_partial_pressure" and units == "hPa":
         too_much = np.where(result.per_level["value"] > _MOST_OZONE_HPA, Flag.UNPHYSICAL, 0)
         result.per_level["flags"] = flags | too_much

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from archive.errors import FileError
-from archive.flags import Flag
 from archive.formats.assembly import Axis, assemble, checked_coordinates
 from archive.formats.cells import says_simulated
 from archive.formats.content import Content
@@ -17,10 +16,10 @@ from archive.formats.measured import (
     convert,
     in_stored_units,
     in_units_of,
-    is_fill,
     note_fill_values,
 )
 from archive.formats.sheet import Sheet, find_heading_row, read_sheet
+from archive.formats.table_clouds import cloud_indices
 from archive.formats.table_soundings import group_soundings, refuse_drifting_flight
 from archive.model import Array, Batch, Columns, Origin, Profiles, offsets_from, take_rows
 from archive.variables import is_known, standard_name
@@ -56,7 +55,8 @@ def read(content: Content) -> Batch:
     is_long = bool(sheet.find("variable") or sheet.find("value"))
     _note_unused(sheet, is_long, content.notes)
     diagnostics = _diagnostics(sheet)
-    groups = _long_form(sheet, coordinates, content.notes) if is_long else _wide_form(sheet)
+    clouds = cloud_indices(sheet, sounding, coordinates)
+    groups = _long_form(sheet, coordinates, content.notes) if is_long else _wide_form(sheet, clouds)
     profiles: list[Profiles] = []
     for rows, variables in groups:
         order = np.argsort(sounding[rows], kind="stable")
@@ -70,7 +70,6 @@ def read(content: Content) -> Batch:
     simulated = says_simulated(content.lines[: sheet.heading_line])
     if heading := sheet.find("simulated"):
         simulated |= bool((_truth(sheet, heading) == 1).any())
-    clouds = _cloud_indices(sheet, sounding, coordinates)
     return Batch(soundings, profiles, clouds, Origin("csv", simulated=simulated), content.notes)
 
 
@@ -146,12 +145,12 @@ def _with_companions(measured: Measured, companions: dict[Heading, Array]) -> Me
     return replace(measured, per_level=levels)
 
 
-def _wide_form(sheet: Sheet) -> Iterator[_Group]:
+def _wide_form(sheet: Sheet, clouds: Columns) -> Iterator[_Group]:
     for heading in sheet.columns:
         if not heading.role and not heading.units and is_known(heading.variable or ""):
             raise _no_unit(sheet, heading, "K" if heading.variable == "temperature" else "unit")
     headings = [each for each in sheet.columns if not each.role and each.units]
-    if not headings:
+    if not headings and not clouds:
         raise FileError(
             "no column is a variable with a unit, such as 'O3 (ppmv)'", sheet.heading_line
         )
@@ -213,29 +212,3 @@ def _long_form(sheet: Sheet, coordinates: Columns, notes: list[str]) -> Iterator
         }
         order = np.argsort(rows)
         yield rows[order], [replace(first, per_level=take_rows(joined, order))]
-
-
-def _cloud_indices(sheet: Sheet, sounding: Array, coordinates: Columns) -> Columns:
-    """One index a tangent, however many variables repeat it. It is taken to be band A."""
-    heading = sheet.find("cloud_index")
-    if heading is None:
-        return {}
-    values = sheet.numbers(heading)
-    place = {name: coordinates[name] for name in ("pressure_hpa", "altitude_km")}
-    first_rows: dict[tuple[int, str], int] = {}
-    for row in np.flatnonzero(np.isfinite(values) & ~is_fill(values)).tolist():
-        tangent = (sounding[row], f"{place['pressure_hpa'][row]} {place['altitude_km'][row]}")
-        first = first_rows.setdefault(tangent, row)
-        if values[first] != values[row]:
-            message = f"the cloud index differs from that on line {sheet.lines[first]}"
-            raise FileError(f"{message}, for the same tangent", sheet.lines[row])
-    if not first_rows:
-        return {}
-    rows = np.array(sorted(first_rows.values(), key=lambda row: sounding[row]))
-    return take_rows(place, rows) | {
-        "sounding": sounding[rows],
-        "band": np.full(len(rows), "A", object),
-        "tangent_index": np.arange(len(rows)) - np.searchsorted(sounding[rows], sounding[rows]),
-        "value": values[rows],
-        "flags": np.where(values[rows] > 0, 0, Flag.UNPHYSICAL),
-    }

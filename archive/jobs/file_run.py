@@ -25,6 +25,7 @@ class FileOutcome:
     superseded: int = 0
     error: str | None = None
     notes: list[str] = field(default_factory=list)
+    cloud_indices: int = 0
 
 
 # Called after each file with its outcome, its number and the number of files.
@@ -62,8 +63,9 @@ class FileRun:
             return self.add(FileOutcome(shown(path), "unchanged"))
         profiles, levels = sum(map(len, batch.profiles)), sum(p.level_count for p in batch.profiles)
         counts = profiles, levels, written.superseded
+        clouds = len(batch.cloud_indices.get("value", ()))
         return self.add(
-            FileOutcome(shown(path), "stored", file.reader, *counts, notes=written.notes)
+            FileOutcome(shown(path), "stored", file.reader, *counts, None, written.notes, clouds)
         )
 
 

@@ -18,6 +18,9 @@ from archive.version import VERSION
 from retrieval.base import RetrievalError
 from retrieval.instruments.ground.radiometer import Radiometer
 from retrieval.instruments.ground.settings import Settings
+from retrieval.instruments.infrared.settings import InfraredSettings
+from retrieval.instruments.infrared.sounder import InfraredSounder
+from retrieval.instruments.infrared.synthetic_lines import synthetic_lines
 from retrieval.instruments.limb.settings import LimbSettings
 from retrieval.instruments.limb.sounder import LimbSounder
 from retrieval.radiative.atmosphere import reference_atmospheres
@@ -25,11 +28,13 @@ from retrieval.radiative.lines import Lines, builtin_lines
 
 PRESETS = Path(retrieval.instruments.__file__).parent / "presets"
 T = TypeVar("T")
+AnySettings = Settings | LimbSettings | InfraredSettings
+_KINDS: dict[str | None, Any] = {None: Settings, "limb": LimbSettings, "infrared": InfraredSettings}
 
 
 @dataclass(frozen=True)
 class Setup:
-    instrument: Radiometer | LimbSounder
+    instrument: Radiometer | LimbSounder | InfraredSounder
     label: str
     inputs: dict[str, str]  # the SHA-256 of each file that the settings name
     notes: list[str]
@@ -62,11 +67,10 @@ def load_setup(path: str | os.PathLike[str], changes: dict[str, Any] | None = No
 def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> Setup:
     """Paths in the settings count from `folder`."""
     contents = _with_preset(contents, label)
-    settings = (
-        validated(LimbSettings, contents, label)
-        if "kind" in contents
-        else validated(Settings, contents, label)
-    )
+    kind = contents.get("kind")
+    if kind not in _KINDS:
+        raise UsageError(f"{label}: kind is limb or infrared, or is left out for a radiometer")
+    settings: AnySettings = validated(_KINDS[kind], contents, label)
     inputs: dict[str, str] = {}
     notes: list[str] = []
 
@@ -83,7 +87,7 @@ def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> 
 
     name = settings.atmosphere.reference
     reference = reference_atmospheres().get(name)
-    if reference is None and not (name == "climatology" and isinstance(settings, LimbSettings)):
+    if reference is None and not (name == "climatology" and kind):
         setting = f"atmosphere.reference is a file or one of {', '.join(reference_atmospheres())}"
         name, reference = read(name, setting, read_atmosphere)
     files = dict(
@@ -99,19 +103,29 @@ def build_setup(contents: dict[str, Any], label: str, folder: Path = Path()) -> 
         settings = settings.model_copy(update=changes)
         if isinstance(settings, LimbSettings):
             return Setup(LimbSounder(settings, reference, lines), label, inputs, notes)
+        if isinstance(settings, InfraredSettings):
+            if synthetic := settings.spectroscopy.synthetic_gases:
+                notes.append(f"the lines of {', '.join(synthetic)} are SYNTHETIC, and no real ones")
+            return Setup(InfraredSounder(settings, reference, lines), label, inputs, notes)
         assert reference is not None
         return Setup(Radiometer(settings, reference, lines), label, inputs, notes)
     except RetrievalError as error:
         raise UsageError(f"{label}: {error}") from None
 
 
-def _chosen_lines(settings: Settings | LimbSettings, files: list[dict[str, Lines]]) -> list[Lines]:
+def _chosen_lines(settings: AnySettings, files: list[dict[str, Lines]]) -> list[Lines]:
     """A gas that a file has takes its lines from the files alone."""
     gases, chosen = settings.spectroscopy.gases, []
     if any(not each.keys() & set(gases) for each in files):
         raise RetrievalError("A line file has no line of any of spectroscopy.gases.")
     for gas in dict.fromkeys(gases):
         own = [each[gas] for each in files if gas in each]
+        if isinstance(settings, InfraredSettings):
+            if bool(own) == (gas in settings.spectroscopy.synthetic_gases):
+                raise RetrievalError(
+                    f"{gas} needs to be in either spectroscopy.line_files or synthetic_gases."
+                )
+            own = own or [synthetic_lines(gas)]
         if not own and gas not in builtin_lines():
             raise RetrievalError(f"{gas} has no built-in lines: set spectroscopy.line_files.")
         positions = [set(each.frequency.tolist()) for each in own]

@@ -48,7 +48,8 @@ def store_comparison(
             }
             _store_rows(connection, schema.comparison_sample, run_id, positions | samples.per_level)
         if levels:
-            _store_rows(connection, schema.comparison_level, run_id, levels)
+            numbered = {"row_index": np.arange(len(levels["n"]))} | levels
+            _store_rows(connection, schema.comparison_level, run_id, numbered)
     return run_id
 
 

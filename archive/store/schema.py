@@ -240,10 +240,15 @@ cloud_index = Table(
     Column("band", Text, primary_key=True),
     Column("tangent_index", Integer, primary_key=True),
     Column("event_key", BigInteger, nullable=False),
-    *_numbers("pressure_hpa", "altitude_km", "value"),
+    _reference("dataset"),
+    Column("start_time", Time),  # of a scan whose sweeps have their own times
+    Column("end_time", Time),
+    *_numbers("pressure_hpa", "altitude_km", "bottom_km", "top_km", "bottom_hpa", "top_hpa"),
+    *_numbers("value"),
     _flags(),
     _reference("source", "superseded_by", nullable=True),
     Index("ix_cloud_index_event", "event_key"),
+    Index("ix_cloud_index_span", "dataset_id", "end_time"),
 )
 
 block = Table(
@@ -327,7 +332,9 @@ comparison_level = Table(
     "comparison_level",
     metadata,
     Column("run_id", ForeignKey("comparison.run_id"), primary_key=True),
-    Column("pressure_hpa", Double, primary_key=True),
+    Column("row_index", Integer, primary_key=True),
+    Column("cloud", Text),
+    Column("pressure_hpa", Double, nullable=False),
     *(Column(name, BigInteger, nullable=False) for name in ("n", "n_a", "n_b")),
     *_numbers("mean_a", "mean_b", "mean_diff", "median_diff", "sd_diff", "sem_diff"),
     *_numbers("mrd_percent", "combined_random", "combined_systematic", "kernel_coverage"),

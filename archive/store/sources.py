@@ -100,7 +100,7 @@ def _write_soundings(
     if batch.cloud_indices:
         clouds = dict(batch.cloud_indices)
         rows = clouds.pop("sounding")
-        clouds |= {"sounding_id": ids[rows], "event_key": keys[rows]}
+        clouds |= {n: soundings[n][rows] for n in ("sounding_id", "event_key", "dataset_id")}
         insert_columns(connection, schema.cloud_index, clouds)
     return superseded
 

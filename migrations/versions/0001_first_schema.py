@@ -31,10 +31,16 @@ VIEWS = {
                l.pressure_hpa, l.altitude_km, l.value,
                l.random_error, l.systematic_error, l.apriori,
                (SELECT c.value FROM cloud_index c
-                WHERE c.event_key = s.event_key AND c.superseded_by IS NULL
-                  AND coalesce(abs(c.altitude_km - l.altitude_km) <= 0.007,
-                               abs(c.pressure_hpa - l.pressure_hpa) <= 0.001 * l.pressure_hpa)
-                ORDER BY c.band, c.tangent_index LIMIT 1) AS cloud_index,
+                WHERE c.event_key IN (s.event_key, (
+                          SELECT CASE WHEN n.start_time <= s.time THEN n.event_key END
+                          FROM cloud_index n
+                          WHERE n.dataset_id = s.dataset_id AND n.end_time >= s.time
+                            AND n.superseded_by IS NULL
+                          ORDER BY n.end_time LIMIT 1))
+                  AND c.superseded_by IS NULL AND c.band = 'A'
+                  AND coalesce(l.altitude_km BETWEEN c.bottom_km AND c.top_km,
+                               l.pressure_hpa BETWEEN c.top_hpa AND c.bottom_hpa)
+                ORDER BY c.end_time IS NOT NULL, c.tangent_index LIMIT 1) AS cloud_index,
                l.flags | p.flags AS flags,
                l.level_index, l.response, l.resolution_km, l.resolution_h, l.error_ratio,
                l.elapsed_s, f.simulated
@@ -59,6 +65,16 @@ VIEWS = {
         JOIN source f ON f.source_id = r.source_id
         JOIN dataset d ON d.dataset_id = f.dataset_id
         WHERE f.source_id IN (SELECT source_id FROM block WHERE superseded_count < profile_count)
+    """,
+    "cloud_indices": """
+        SELECT d.name AS dataset, s.time, s.latitude, s.longitude, s.station, c.band,
+               c.pressure_hpa, c.altitude_km, c.value, c.flags,
+               c.sounding_id, f.source_id, f.simulated
+        FROM cloud_index c
+        JOIN sounding s ON s.sounding_id = c.sounding_id
+        JOIN dataset d ON d.dataset_id = s.dataset_id
+        JOIN source f ON f.source_id = s.source_id
+        WHERE c.superseded_by IS NULL
     """,
     "sources": """
         SELECT f.source_id, d.name AS dataset, f.run_id, f.name, f.path, f.sha256, f.reader,
@@ -111,9 +127,9 @@ def upgrade() -> None:
         sa.Column("settings", JSON, nullable=False),
         sa.Column("software_version", sa.Text(), nullable=False),
         sa.Column("started", TIME, nullable=False),
-        sa.Column("finished", TIME),
+        sa.Column("finished", TIME, nullable=True),
         sa.Column("outcome", sa.Text(), nullable=False),
-        sa.Column("message", sa.Text()),
+        sa.Column("message", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("run_id", name="pk_run"),
     )
     op.create_table(
@@ -163,20 +179,20 @@ def upgrade() -> None:
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("path", sa.Text(), nullable=False),
-        sa.Column("sha256", sa.Text()),
-        sa.Column("reader", sa.Text()),
+        sa.Column("sha256", sa.Text(), nullable=True),
+        sa.Column("reader", sa.Text(), nullable=True),
         sa.Column("outcome", sa.Text(), nullable=False),
-        sa.Column("error", sa.Text()),
-        sa.Column("error_line", sa.Integer()),
-        sa.Column("notes", sa.Text()),
-        sa.Column("product", sa.Text()),
-        sa.Column("product_version", sa.Text()),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("error_line", sa.Integer(), nullable=True),
+        sa.Column("notes", sa.Text(), nullable=True),
+        sa.Column("product", sa.Text(), nullable=True),
+        sa.Column("product_version", sa.Text(), nullable=True),
         sa.Column("simulated", sa.Boolean(), nullable=False),
-        sa.Column("start_time", TIME),
-        sa.Column("end_time", TIME),
-        sa.Column("values_sha256", sa.Text()),
-        sa.Column("recipe", sa.Text()),
-        sa.Column("superseded_by", sa.Integer()),
+        sa.Column("start_time", TIME, nullable=True),
+        sa.Column("end_time", TIME, nullable=True),
+        sa.Column("values_sha256", sa.Text(), nullable=True),
+        sa.Column("recipe", sa.Text(), nullable=True),
+        sa.Column("superseded_by", sa.Integer(), nullable=True),
         sa.ForeignKeyConstraint(
             ["dataset_id"], ["dataset.dataset_id"], name="fk_source_dataset_id"
         ),
@@ -194,6 +210,7 @@ def upgrade() -> None:
         sqlite_where=sa.text("outcome = 'stored' AND recipe IS NULL"),
         postgresql_where=sa.text("outcome = 'stored' AND recipe IS NULL"),
     )
+    op.create_index("ix_source_path", "source", ["dataset_id", "path"])
     op.create_index(
         "ix_source_recipe",
         "source",
@@ -201,7 +218,6 @@ def upgrade() -> None:
         sqlite_where=sa.text("recipe IS NOT NULL"),
         postgresql_where=sa.text("recipe IS NOT NULL"),
     )
-    op.create_index("ix_source_path", "source", ["dataset_id", "path"])
     op.create_index("ix_source_run", "source", ["run_id"])
     op.create_table(
         "block",
@@ -225,24 +241,50 @@ def upgrade() -> None:
     op.create_table(
         "comparison_level",
         sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("row_index", sa.Integer(), nullable=False),
+        sa.Column("cloud", sa.Text(), nullable=True),
         sa.Column("pressure_hpa", sa.Double(), nullable=False),
         sa.Column("n", sa.BigInteger(), nullable=False),
         sa.Column("n_a", sa.BigInteger(), nullable=False),
         sa.Column("n_b", sa.BigInteger(), nullable=False),
-        sa.Column("mean_a", sa.Double()),
-        sa.Column("mean_b", sa.Double()),
-        sa.Column("mean_diff", sa.Double()),
-        sa.Column("median_diff", sa.Double()),
-        sa.Column("sd_diff", sa.Double()),
-        sa.Column("sem_diff", sa.Double()),
-        sa.Column("mrd_percent", sa.Double()),
-        sa.Column("combined_random", sa.Double()),
-        sa.Column("combined_systematic", sa.Double()),
-        sa.Column("kernel_coverage", sa.Double()),
+        sa.Column("mean_a", sa.Double(), nullable=True),
+        sa.Column("mean_b", sa.Double(), nullable=True),
+        sa.Column("mean_diff", sa.Double(), nullable=True),
+        sa.Column("median_diff", sa.Double(), nullable=True),
+        sa.Column("sd_diff", sa.Double(), nullable=True),
+        sa.Column("sem_diff", sa.Double(), nullable=True),
+        sa.Column("mrd_percent", sa.Double(), nullable=True),
+        sa.Column("combined_random", sa.Double(), nullable=True),
+        sa.Column("combined_systematic", sa.Double(), nullable=True),
+        sa.Column("kernel_coverage", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(
             ["run_id"], ["comparison.run_id"], name="fk_comparison_level_run_id"
         ),
-        sa.PrimaryKeyConstraint("run_id", "pressure_hpa", name="pk_comparison_level"),
+        sa.PrimaryKeyConstraint("run_id", "row_index", name="pk_comparison_level"),
+    )
+    op.create_table(
+        "field",
+        sa.Column("source_id", sa.Integer(), nullable=False),
+        sa.Column("variable", sa.Text(), nullable=False),
+        sa.Column("units", sa.Text(), nullable=False),
+        sa.Column("times", JSON, nullable=False),
+        sa.Column("start_time", TIME, nullable=False),
+        sa.Column("end_time", TIME, nullable=False),
+        sa.Column("south", sa.Double(), nullable=False),
+        sa.Column("north", sa.Double(), nullable=False),
+        sa.Column("west", sa.Double(), nullable=False),
+        sa.Column("east", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_field_source_id"),
+        sa.PrimaryKeyConstraint("source_id", "variable", name="pk_field"),
+    )
+    op.create_table(
+        "field_content",
+        sa.Column("source_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("data", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["source_id"], ["source.source_id"], name="fk_field_content_source_id"
+        ),
+        sa.PrimaryKeyConstraint("source_id", name="pk_field_content"),
     )
     op.create_table(
         "grid_cell",
@@ -252,12 +294,28 @@ def upgrade() -> None:
         sa.Column("latitude", sa.Double(), nullable=False),
         sa.Column("longitude", sa.Double(), nullable=False),
         sa.Column("count", sa.BigInteger(), nullable=False),
-        sa.Column("mean", sa.Double()),
-        sa.Column("std", sa.Double()),
-        sa.Column("grid_box_error", sa.Double()),
+        sa.Column("mean", sa.Double(), nullable=True),
+        sa.Column("std", sa.Double(), nullable=True),
+        sa.Column("grid_box_error", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["run_id"], ["grid.run_id"], name="fk_grid_cell_run_id"),
         sa.PrimaryKeyConstraint(
             "run_id", "time", "pressure_hpa", "latitude", "longitude", name="pk_grid_cell"
+        ),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "residual",
+        sa.Column("source_id", sa.Integer(), nullable=False),
+        sa.Column("band", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Integer(), nullable=False),
+        sa.Column("pressure_hpa", sa.Double(), nullable=False),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("count", sa.Integer(), nullable=False),
+        sa.Column("mean_k", sa.Double(), nullable=True),
+        sa.Column("rms_k", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_residual_source_id"),
+        sa.PrimaryKeyConstraint(
+            "source_id", "band", "channel", "pressure_hpa", "latitude", name="pk_residual"
         ),
         sqlite_with_rowid=False,
     )
@@ -281,11 +339,11 @@ def upgrade() -> None:
         sa.Column("time", TIME, nullable=False),
         sa.Column("latitude", sa.Double(), nullable=False),
         sa.Column("longitude", sa.Double(), nullable=False),
-        sa.Column("station", sa.Text()),
-        sa.Column("station_id", sa.Text()),
-        sa.Column("ascending", sa.Boolean()),
-        sa.Column("solar_zenith_deg", sa.Double()),
-        sa.Column("attributes", JSON),
+        sa.Column("station", sa.Text(), nullable=True),
+        sa.Column("station_id", sa.Text(), nullable=True),
+        sa.Column("ascending", sa.Boolean(), nullable=True),
+        sa.Column("solar_zenith_deg", sa.Double(), nullable=True),
+        sa.Column("attributes", JSON, nullable=True),
         sa.ForeignKeyConstraint(
             ["dataset_id"], ["dataset.dataset_id"], name="fk_sounding_dataset_id"
         ),
@@ -316,11 +374,21 @@ def upgrade() -> None:
         sa.Column("band", sa.Text(), nullable=False),
         sa.Column("tangent_index", sa.Integer(), nullable=False),
         sa.Column("event_key", sa.BigInteger(), nullable=False),
-        sa.Column("pressure_hpa", sa.Double()),
-        sa.Column("altitude_km", sa.Double()),
-        sa.Column("value", sa.Double()),
+        sa.Column("dataset_id", sa.Integer(), nullable=False),
+        sa.Column("start_time", TIME, nullable=True),
+        sa.Column("end_time", TIME, nullable=True),
+        sa.Column("pressure_hpa", sa.Double(), nullable=True),
+        sa.Column("altitude_km", sa.Double(), nullable=True),
+        sa.Column("bottom_km", sa.Double(), nullable=True),
+        sa.Column("top_km", sa.Double(), nullable=True),
+        sa.Column("bottom_hpa", sa.Double(), nullable=True),
+        sa.Column("top_hpa", sa.Double(), nullable=True),
+        sa.Column("value", sa.Double(), nullable=True),
         sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
-        sa.Column("superseded_by", sa.Integer()),
+        sa.Column("superseded_by", sa.Integer(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["dataset_id"], ["dataset.dataset_id"], name="fk_cloud_index_dataset_id"
+        ),
         sa.ForeignKeyConstraint(
             ["sounding_id"], ["sounding.sounding_id"], name="fk_cloud_index_sounding_id"
         ),
@@ -330,6 +398,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("sounding_id", "band", "tangent_index", name="pk_cloud_index"),
     )
     op.create_index("ix_cloud_index_event", "cloud_index", ["event_key"])
+    op.create_index("ix_cloud_index_span", "cloud_index", ["dataset_id", "end_time"])
     op.create_table(
         "profile",
         sa.Column("profile_id", BIG_ID, autoincrement=False, nullable=False),
@@ -337,18 +406,18 @@ def upgrade() -> None:
         sa.Column("variable", sa.Text(), nullable=False),
         sa.Column("units", sa.Text(), nullable=False),
         sa.Column("log_interpolation", sa.Boolean(), nullable=False),
-        sa.Column("chi_square", sa.Double()),
-        sa.Column("degrees_of_freedom", sa.Double()),
-        sa.Column("iterations", sa.Integer()),
-        sa.Column("converged", sa.Boolean()),
-        sa.Column("status", sa.BigInteger()),
-        sa.Column("quality", sa.Double()),
-        sa.Column("convergence", sa.Double()),
+        sa.Column("chi_square", sa.Double(), nullable=True),
+        sa.Column("degrees_of_freedom", sa.Double(), nullable=True),
+        sa.Column("iterations", sa.Integer(), nullable=True),
+        sa.Column("converged", sa.Boolean(), nullable=True),
+        sa.Column("status", sa.BigInteger(), nullable=True),
+        sa.Column("quality", sa.Double(), nullable=True),
+        sa.Column("convergence", sa.Double(), nullable=True),
         sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
-        sa.Column("kernel_id", BIG_ID),
-        sa.Column("instant_kernel_id", BIG_ID),
-        sa.Column("covariance_id", BIG_ID),
-        sa.Column("superseded_by", sa.Integer()),
+        sa.Column("kernel_id", BIG_ID, nullable=True),
+        sa.Column("instant_kernel_id", BIG_ID, nullable=True),
+        sa.Column("covariance_id", BIG_ID, nullable=True),
+        sa.Column("superseded_by", sa.Integer(), nullable=True),
         sa.ForeignKeyConstraint(
             ["covariance_id"], ["matrix.matrix_id"], name="fk_profile_covariance_id"
         ),
@@ -370,8 +439,8 @@ def upgrade() -> None:
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("profile_a", BIG_ID, nullable=False),
         sa.Column("profile_b", BIG_ID, nullable=False),
-        sa.Column("distance_km", sa.Double()),
-        sa.Column("time_diff_h", sa.Double()),
+        sa.Column("distance_km", sa.Double(), nullable=True),
+        sa.Column("time_diff_h", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(
             ["profile_a"], ["profile.profile_id"], name="fk_comparison_pair_profile_a"
         ),
@@ -385,23 +454,19 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
-        "level",
-        sa.Column("profile_id", BIG_ID, nullable=False),
+        "comparison_sample",
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("profile_a", BIG_ID, nullable=False),
         sa.Column("level_index", sa.Integer(), nullable=False),
-        sa.Column("pressure_hpa", sa.Double()),
-        sa.Column("altitude_km", sa.Double()),
-        sa.Column("value", sa.Double()),
-        sa.Column("random_error", sa.Double()),
-        sa.Column("systematic_error", sa.Double()),
-        sa.Column("apriori", sa.Double()),
-        sa.Column("response", sa.Double()),
-        sa.Column("resolution_km", sa.Double()),
-        sa.Column("resolution_h", sa.Double()),
-        sa.Column("error_ratio", sa.Double()),
-        sa.Column("elapsed_s", sa.Double()),
-        sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
-        sa.ForeignKeyConstraint(["profile_id"], ["profile.profile_id"], name="fk_level_profile_id"),
-        sa.PrimaryKeyConstraint("profile_id", "level_index", name="pk_level"),
+        sa.Column("pressure_hpa", sa.Double(), nullable=True),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["profile_a"], ["profile.profile_id"], name="fk_comparison_sample_profile_a"
+        ),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["comparison.run_id"], name="fk_comparison_sample_run_id"
+        ),
+        sa.PrimaryKeyConstraint("run_id", "profile_a", "level_index", name="pk_comparison_sample"),
         sqlite_with_rowid=False,
     )
     op.create_table(
@@ -417,59 +482,23 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
-        "residual",
-        sa.Column("source_id", sa.Integer(), nullable=False),
-        sa.Column("band", sa.Text(), nullable=False),
-        sa.Column("channel", sa.Integer(), nullable=False),
-        sa.Column("pressure_hpa", sa.Double(), nullable=False),
-        sa.Column("latitude", sa.Double(), nullable=False),
-        sa.Column("count", sa.Integer(), nullable=False),
-        sa.Column("mean_k", sa.Double()),
-        sa.Column("rms_k", sa.Double()),
-        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_residual_source_id"),
-        sa.PrimaryKeyConstraint(
-            "source_id", "band", "channel", "pressure_hpa", "latitude", name="pk_residual"
-        ),
-        sqlite_with_rowid=False,
-    )
-    op.create_table(
-        "field",
-        sa.Column("source_id", sa.Integer(), nullable=False),
-        sa.Column("variable", sa.Text(), nullable=False),
-        sa.Column("units", sa.Text(), nullable=False),
-        sa.Column("times", JSON, nullable=False),
-        sa.Column("start_time", TIME, nullable=False),
-        sa.Column("end_time", TIME, nullable=False),
-        sa.Column("south", sa.Double(), nullable=False),
-        sa.Column("north", sa.Double(), nullable=False),
-        sa.Column("west", sa.Double(), nullable=False),
-        sa.Column("east", sa.Double(), nullable=False),
-        sa.ForeignKeyConstraint(["source_id"], ["source.source_id"], name="fk_field_source_id"),
-        sa.PrimaryKeyConstraint("source_id", "variable", name="pk_field"),
-    )
-    op.create_table(
-        "field_content",
-        sa.Column("source_id", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("data", sa.LargeBinary(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["source_id"], ["source.source_id"], name="fk_field_content_source_id"
-        ),
-        sa.PrimaryKeyConstraint("source_id", name="pk_field_content"),
-    )
-    op.create_table(
-        "comparison_sample",
-        sa.Column("run_id", sa.Integer(), nullable=False),
-        sa.Column("profile_a", BIG_ID, nullable=False),
+        "level",
+        sa.Column("profile_id", BIG_ID, nullable=False),
         sa.Column("level_index", sa.Integer(), nullable=False),
-        sa.Column("pressure_hpa", sa.Double()),
-        sa.Column("value", sa.Double()),
-        sa.ForeignKeyConstraint(
-            ["profile_a"], ["profile.profile_id"], name="fk_comparison_sample_profile_a"
-        ),
-        sa.ForeignKeyConstraint(
-            ["run_id"], ["comparison.run_id"], name="fk_comparison_sample_run_id"
-        ),
-        sa.PrimaryKeyConstraint("run_id", "profile_a", "level_index", name="pk_comparison_sample"),
+        sa.Column("pressure_hpa", sa.Double(), nullable=True),
+        sa.Column("altitude_km", sa.Double(), nullable=True),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("random_error", sa.Double(), nullable=True),
+        sa.Column("systematic_error", sa.Double(), nullable=True),
+        sa.Column("apriori", sa.Double(), nullable=True),
+        sa.Column("response", sa.Double(), nullable=True),
+        sa.Column("resolution_km", sa.Double(), nullable=True),
+        sa.Column("resolution_h", sa.Double(), nullable=True),
+        sa.Column("error_ratio", sa.Double(), nullable=True),
+        sa.Column("elapsed_s", sa.Double(), nullable=True),
+        sa.Column("flags", sa.Integer(), server_default=sa.text("0"), nullable=False),
+        sa.ForeignKeyConstraint(["profile_id"], ["profile.profile_id"], name="fk_level_profile_id"),
+        sa.PrimaryKeyConstraint("profile_id", "level_index", name="pk_level"),
         sqlite_with_rowid=False,
     )
     for name, query in VIEWS.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -29,6 +29,13 @@ class Absorption:
     total: Array
     by_temperature: Array
     by_vmr: dict[str, Array]
+
+
+class Absorbs(Protocol):
+    @property
+    def frequency(self) -> Array: ...
+
+    def __call__(self, air: Atmosphere) -> Absorption: ...
 
 
 class _LineGroup:

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from retrieval.base import Array
-from retrieval.radiative.absorption import Absorber, Absorption
+from retrieval.radiative.absorption import Absorbs, Absorption
 from retrieval.radiative.atmosphere import Atmosphere
 from retrieval.radiative.constants import COSMIC_BACKGROUND_K, KELVIN_PER_HZ
 from retrieval.radiative.paths import Path
@@ -26,17 +26,17 @@ class Emission:
     brightness: Array
     by_absorption: Array
     _by_source_temperature: Array
-    _absorption: Absorption
+    absorption: Absorption
 
     def by_vmr(self, gas: str) -> Array:
-        return self.by_absorption * self._absorption.by_vmr[gas]
+        return self.by_absorption * self.absorption.by_vmr[gas]
 
     def by_log_length(self) -> Array:
         """For a relative change in how much of the path each level stands for."""
-        return self.by_absorption * self._absorption.total
+        return self.by_absorption * self.absorption.total
 
     def by_temperature(self) -> Array:
-        return self.by_absorption * self._absorption.by_temperature + self._by_source_temperature
+        return self.by_absorption * self.absorption.by_temperature + self._by_source_temperature
 
 
 def planck_brightness(frequency: Array, temperature: Array | float) -> Array:
@@ -47,7 +47,7 @@ def planck_brightness(frequency: Array, temperature: Array | float) -> Array:
 
 def emission(
     air: Atmosphere,
-    absorber: Absorber,
+    absorber: Absorbs,
     paths: Sequence[Path],
     scale: Scale = "rayleigh-jeans",
     background_k: float = COSMIC_BACKGROUND_K,

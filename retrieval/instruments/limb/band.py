@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrieval.base import Array, RetrievalError
-from retrieval.instruments.limb.antenna import antenna_weights, ray_spacing_km
-from retrieval.instruments.limb.layers import KM_PER_DECADE, Layers, slope
+from retrieval.instruments.limb.antenna import ray_spacing_km
+from retrieval.instruments.limb.layers import KM_PER_DECADE, Layers
 from retrieval.instruments.limb.settings import Band, Parameter
+from retrieval.instruments.limb.sightlines import Sightlines
 from retrieval.instruments.sections import Spectroscopy
 from retrieval.radiative.absorption import Absorber
 from retrieval.radiative.atmosphere import Atmosphere
 from retrieval.radiative.channels import Channels
-from retrieval.radiative.constants import EARTH_RADIUS_KM, LIGHT_SPEED
+from retrieval.radiative.constants import LIGHT_SPEED
 from retrieval.radiative.lines import Lines
-from retrieval.radiative.paths import Path, limb_paths, limb_weights
+from retrieval.radiative.paths import Path
 from retrieval.radiative.transfer import emission
-
-_SMALL_SHIFT_KM = 1e-4
 
 
 @dataclass(frozen=True)
@@ -103,30 +102,17 @@ class BandModel:
         layers = self.layers
         every = max(1, int((self.rays_apart_km or 0) / (KM_PER_DECADE * layers.step) + 1e-6))
         tangents = np.arange(0, len(layers.zeta) - 1, every)
-        altitude, pointing = layers.heights(air, basis)
-        paths = limb_paths(air, air.altitude[tangents], layers.refraction)
-        rays, principal_only, by_level = self._rays(air, paths, with_slopes=basis is not None)
-        boresight, rise = layers.at(pointing, zeta)
-        boresight = boresight + self.pointing_km
-        antenna = antenna_weights(self.band, pointing[:, tangents], boresight)
-        raised = antenna_weights(
-            self.band, pointing[:1, tangents], boresight[:1] + _SMALL_SHIFT_KM
-        )[0]
-        value = antenna[0] @ rays
-        by_zeta = (raised @ rays - value) / _SMALL_SHIFT_KM * rise[0, :, None]
+        lines = Sightlines(layers, air, self.band, zeta, tangents, basis, self.pointing_km)
+        rays, principal_only, by_level = self._rays(air, lines.paths, with_slopes=basis is not None)
+        value = lines.seen(rays)
         by_temperature = by_gas = np.empty((*value.shape, 0))
         if basis is not None:
             direct, by_log_length, by_vmr = by_level
-            weights = limb_weights(altitude, EARTH_RADIUS_KM + pointing, tangents)
-            stretch = slope(weights) / np.where(weights[0] > 0, weights[0], 1)
-            of_rays = direct.mT @ basis + by_log_length.mT @ stretch.transpose(1, 2, 0)
-            by_temperature = np.tensordot(antenna[0], of_rays, 1) + (
-                slope(antenna) @ rays
-            ).transpose(1, 2, 0)
-            by_gas = np.tensordot(antenna[0], by_vmr.mT @ basis, 1) / 1e6
+            by_temperature = lines.by_temperature(rays, direct, by_log_length)
+            by_gas = lines.seen(by_vmr.mT @ basis) / 1e6
         # A sideband ratio r = w / (1 - w) gives dw = w (1 - w) d ln r.
-        by_log_principal = self.principal * (antenna[0] @ principal_only - value)
-        return Radiances(value, by_zeta, by_temperature, by_gas, by_log_principal)
+        by_log_principal = self.principal * (lines.seen(principal_only) - value)
+        return Radiances(value, lines.by_zeta(rays), by_temperature, by_gas, by_log_principal)
 
     def _rays(
         self, air: Atmosphere, paths: Sequence[Path], with_slopes: bool

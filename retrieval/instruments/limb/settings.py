@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from retrieval.base import Array
+from retrieval.instruments.limb.antenna import Antenna
 from retrieval.instruments.sections import (
     Curve,
     FromZero,
@@ -37,6 +38,7 @@ class Orbit(Section):
     inclination_deg: float = Field(ge=0, le=180)
     node_deg_per_day: float = 0
     yaw_days: Positive | None = None
+    look: Literal["sideways", "backward"] = "sideways"
 
 
 class ScanPattern(Section):
@@ -82,7 +84,7 @@ class ErrorSource(Section):
     across_channels: Literal["correlated", "independent"] = "correlated"
 
 
-class Band(Section):
+class Band(Antenna):
     name: str = Field(pattern=r"^[A-Za-z]\w*$")
     centre_ghz: Positive
     oscillator_ghz: Positive | None = None
@@ -91,8 +93,6 @@ class Band(Section):
     principal: Share | tuple[Share, ...] = 1
     channel_shape: Curve = "rectangular"
     unused_channels: tuple[int, ...] = ()
-    antenna_km: float = Field(ge=0.5, le=30)
-    antenna_shape: Curve = "gaussian"
     system_k: Positive
     baseline_k: Positive = 3
     lowest_view_hpa: Positive = 1000

@@ -324,7 +324,7 @@ def test_lines_from_a_hitran_file(shared):
         ({"spectra": {"noise_k": 1, "noise": "sigma"}}, "give only one of"),
         ({"profile": {"terms": [{"sigma": 50, "length_km": 4}]}}, "0.5 is 50%"),
         ({"profile": {"units": "log"}, "solver": {"method": "linear"}}, "must iterate"),
-        ({"preset": "ozone"}, "preset is one of ozone-142, uars-mls, water-22"),
+        ({"preset": "ozone"}, "preset is one of mipas, ozone-142, uars-mls, water-22"),
     ],
 )
 def test_a_wrong_setting_is_named_before_any_work(limbase, sections, message):

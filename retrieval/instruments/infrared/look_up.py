@@ -1,0 +1,84 @@
+"""Absorption on the model's pressure levels, from compressed tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from retrieval.base import Array
+from retrieval.radiative.absorption import Absorber, Absorption
+from retrieval.radiative.atmosphere import Atmosphere
+from retrieval.radiative.lines import Lines
+
+_COLDEST_K, _WARMEST_K = 130, 400
+_TERMS = 6
+_RMS_LOG_ERROR = 5e-4
+
+
+def _scaled(temperature: Array) -> Array:
+    """From -1 to 1, and linear in 1 / T, as the logarithm of a line's strength nearly is."""
+    return (2 / temperature - 1 / _COLDEST_K - 1 / _WARMEST_K) / (1 / _COLDEST_K - 1 / _WARMEST_K)
+
+
+class LookUp:
+    """For each gas, ln k is a few singular vectors whose weights are polynomials at each level.
+
+    It stands in for an Absorber on the pressures of `air`, whose self-broadening it keeps.
+    """
+
+    def __init__(self, frequency: Array, lines: Sequence[Lines], air: Atmosphere) -> None:
+        self.frequency, self._tables = frequency, {}
+        temperatures = 1 / np.interp(
+            chebyshev.chebpts1(_TERMS), [-1, 1], [1 / _WARMEST_K, 1 / _COLDEST_K]
+        )
+        for gas in dict.fromkeys(each.gas for each in lines):
+            absorber = Absorber(
+                frequency, [each for each in lines if each.gas == gas], "voigt", False
+            )
+            vmr = np.maximum(air.mixing_ratio(gas), 1e-15)
+            airs = (
+                Atmosphere(air.altitude, air.pressure, np.full(len(vmr), t), {gas: vmr})
+                for t in temperatures
+            )
+            logs = np.log(
+                np.maximum([absorber(each).total / vmr[:, None] for each in airs], 1e-300)
+            )
+            weights, sizes, vectors = np.linalg.svd(
+                logs.reshape(-1, len(frequency)), full_matrices=False
+            )
+            left_out = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / logs.size)
+            kept = np.count_nonzero(left_out > _RMS_LOG_ERROR)
+            at_nodes = (weights[:, :kept] * sizes[:kept]).reshape(_TERMS, -1)
+            series = chebyshev.chebfit(_scaled(temperatures), at_nodes, _TERMS - 1).reshape(
+                _TERMS, len(vmr), kept
+            )
+            self._tables[gas] = series, chebyshev.chebder(series), vectors[:kept]
+
+    def __call__(self, air: Atmosphere) -> Absorption:
+        temperature = air.temperature[:, None]
+        place, stretch = (
+            _scaled(temperature),
+            -2 / temperature**2 / (1 / _COLDEST_K - 1 / _WARMEST_K),
+        )
+        total, by_temperature = np.zeros((2, len(temperature), len(self.frequency)))
+        by_vmr = {}
+        for gas, (series, slopes, vectors) in self._tables.items():
+            by_vmr[gas] = np.exp(chebyshev.chebval(place, series, tensor=False) @ vectors)
+            own = air.mixing_ratio(gas)[:, None] * by_vmr[gas]
+            total += own
+            by_temperature += own * (
+                chebyshev.chebval(place, slopes, tensor=False) * stretch @ vectors
+            )
+        return Absorption(total, by_temperature, by_vmr)
+
+
+def needed_points(spectra: Array, tolerance: float) -> Array:
+    """Few points between which every row of `spectra` is straight to within `tolerance`."""
+    kept, spans = {0, spectra.shape[1] - 1}, [(0, spectra.shape[1] - 1)]
+    while spans:
+        first, last = spans.pop()
+        straight = np.linspace(spectra[:, first], spectra[:, last], last - first + 1, axis=1)
+        if np.abs(spectra[:, first : last + 1] - straight).max() > tolerance:
+            kept.add(middle := (first + last) // 2)
+            spans += [(first, middle), (middle, last)]
+    return np.array(sorted(kept))
