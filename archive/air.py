@@ -6,6 +6,9 @@ from archive.model import Array
 
 BOLTZMANN_J_PER_K = 1.380649e-23
 SCALE_HEIGHT_KM = 7.0
+_DRY_AIR_J_PER_KG_K = 287.053
+# The molecules over 1 m2 in 1 hPa of dry air at standard gravity, in millions, over those in 1 DU.
+DOBSON_PER_PPMV_HPA = 1e-4 * _DRY_AIR_J_PER_KG_K / (BOLTZMANN_J_PER_K * 9.80665) / 2.6867e20
 
 # Wexler (1976), J. Res. Natl. Bur. Stand. 80A, 775: the terms in T^-2 to T^4, then in ln T.
 _WEXLER_POWERS = (
@@ -40,3 +43,28 @@ def number_density_per_cm3(pressure_hpa: Array, temperature_k: Array) -> Array:
 def rescale_kernel(kernel: Array, factor: Array) -> Array:
     """The linear kernel of factor * x, given that of x: A'_ij = f_i A_ij / f_j."""
     return factor[:, None] * kernel / factor[None, :]
+
+
+def _surface_gravity(latitude: float) -> tuple[float, float]:
+    """In m/s2, and the radius in km for which it falls as 1 / r^2 at the true rate (WGS 84)."""
+    sine2 = np.sin(np.radians(latitude)) ** 2
+    gravity = 9.7803253359 * (1 + 0.00193185265 * sine2) / np.sqrt(1 - 0.00669437999 * sine2)
+    return gravity, 6378.137 / (1.006803 - 0.006706 * sine2)
+
+
+def hydrostatic_pressure_ratio(altitude_km: Array, temperature_k: Array, latitude: float) -> Array:
+    """The pressure at rising geometric altitudes, over that at the first, in dry air."""
+    gravity, radius = _surface_gravity(latitude)
+    potential = 1e3 * gravity * radius * altitude_km / (radius + altitude_km)
+    steps = np.diff(potential) * (1 / temperature_k[1:] + 1 / temperature_k[:-1]) / 2
+    return np.exp(-np.cumsum(np.append(0, steps)) / _DRY_AIR_J_PER_KG_K)
+
+
+def hydrostatic_altitude_km(
+    pressure_hpa: Array, temperature_k: Array, first_km: float, latitude: float
+) -> Array:
+    gravity, radius = _surface_gravity(latitude)
+    steps = -np.diff(np.log(pressure_hpa)) * (temperature_k[1:] + temperature_k[:-1]) / 2
+    rise = _DRY_AIR_J_PER_KG_K * np.cumsum(np.append(0, steps)) / gravity / 1e3
+    height = radius * first_km / (radius + first_km) + rise
+    return radius * height / (radius - height)

@@ -2,11 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, fields
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -14,15 +13,14 @@ from archive.errors import LimbaseError, LimbaseWarning
 from archive.formats.content import TextOptions
 from archive.jobs.analysis import Account, Request
 from archive.jobs.comparison import run_comparison
+from archive.jobs.error_estimates import estimate_precision, triple_collocation
 from archive.jobs.file_run import FileOutcome
-from archive.jobs.grid import run_grid
+from archive.jobs.grid import grid_from_options
 from archive.jobs.ingest import ingest
+from archive.jobs.plan import Plan
 from archive.jobs.screen import count_screening
-from archive.model import Columns
-from archive.query.bias import Smoothing
-from archive.query.cells import Cells
-from archive.query.collocation import Window
-from archive.query.levels import Vertical
+from archive.jobs.stored_comparisons import list_comparisons, stored_comparison
+from archive.model import Columns, join_rows
 from archive.store import catalogue, runs
 from archive.store.backend import Rows
 from archive.store.database import Database, Location
@@ -34,20 +32,12 @@ if TYPE_CHECKING:
 _Path = str | os.PathLike[str]
 
 
-class _Selection(TypedDict, total=False):
-    start: str | date | None
-    end: str | date | None
-    region: str | Sequence[float] | None
-    station: str | Sequence[str] | None
-    screen: _Path
-
-
 class Archive:
     """An archive at a path or URL; by default `LIMBASE_DB`, else ./limbase.db.
 
-    Arguments are spelled as the commands' options are. The analyses also take `start`, `end`,
-    `region`, `station` and `screen`. They raise LimbaseError where there is no result, give their
-    cautions as LimbaseWarning, and put `units`, `run_id` and `simulated` in the result's `attrs`.
+    Arguments are spelled as the commands' options are. The analyses take every option of their
+    command as a keyword. They raise LimbaseError where there is no result, give their cautions as
+    LimbaseWarning, and put `units`, `run_id` and `simulated` in the result's `attrs`.
     No connection is held between calls.
     """
 
@@ -142,70 +132,83 @@ class Archive:
         with Database(self._db) as database, database.query(statement) as rows:
             return _from_rows(rows)
 
-    def screen(
-        self, dataset: str, *, variable: str, **selection: Unpack[_Selection]
-    ) -> pd.DataFrame:
+    def screen(self, dataset: str, *, variable: str, **options: Any) -> pd.DataFrame:
         """What each screening rule removes."""
-        return _table(*count_screening(self._db, dataset, Request.parse(variable, **selection)))
+        return _table(*count_screening(self._db, dataset, Request.parse(variable, **options)))
 
     def collocate(
-        self,
-        a: str,
-        b: str,
-        *,
-        variable: str,
-        distance: str,
-        time: str,
-        nearest: str = "none",
-        store: bool = True,
-        **selection: Unpack[_Selection],
+        self, a: str, b: str, *, variable: str, time: str, **options: Any
     ) -> pd.DataFrame:
-        """Pairs within a distance such as '300km' and a time such as '6h'."""
-        request = Request.parse(variable, store=store, **selection)
-        result = run_comparison(self._db, a, b, request, Window.parse(distance, time, nearest))
+        """Pairs within a `distance` such as '300km', or a `box`, and a time such as '6h'."""
+        result = run_comparison(
+            self._db, "collocate", a, b, Plan.parse(variable=variable, time=time, **options)
+        )
         return _table(result.account, result.pairs)
 
-    def bias(
-        self,
-        a: str,
-        b: str,
-        *,
-        variable: str,
-        distance: str,
-        time: str,
-        nearest: str = "none",
-        smoothing: str = "none",
-        min_coverage: float = 0.8,
-        levels: str | Sequence[float] | None = None,
-        max_gap: str = "0.5km",
-        store: bool = True,
-        **selection: Unpack[_Selection],
-    ) -> pd.DataFrame:
+    def bias(self, a: str, b: str, *, variable: str, time: str, **options: Any) -> pd.DataFrame:
         """Statistics of A minus B by level."""
-        request = Request.parse(variable, store=store, **selection)
-        steps = Vertical.parse(levels, max_gap), Smoothing(smoothing, min_coverage)
         result = run_comparison(
-            self._db, a, b, request, Window.parse(distance, time, nearest), steps
+            self._db, "bias", a, b, Plan.parse(variable=variable, time=time, **options)
         )
         return _table(result.account, result.levels)
 
-    def grid(
+    def differences(
+        self, a: str, b: str, *, variable: str, time: str, **options: Any
+    ) -> pd.DataFrame:
+        """The values behind `bias`, by pair and level."""
+        result = run_comparison(
+            self._db, "bias", a, b, Plan.parse(variable=variable, time=time, **options)
+        )
+        return _table(result.account, join_rows(list(result.differences())))
+
+    def drift(self, a: str, b: str, *, variable: str, time: str, **options: Any) -> pd.DataFrame:
+        """The trend of A minus B per decade, by level."""
+        result = run_comparison(
+            self._db, "drift", a, b, Plan.parse(variable=variable, time=time, **options)
+        )
+        return _table(result.account, result.levels)
+
+    def precision(self, dataset: str, *, variable: str, **options: Any) -> pd.DataFrame:
+        """A dataset's random error from its own values."""
+        return _table(*estimate_precision(self._db, dataset, variable=variable, **options))
+
+    def triple(
+        self, a: str, b: str, c: str, *, variable: str, time: str, **options: Any
+    ) -> pd.DataFrame:
+        """The random errors of three datasets by triple collocation."""
+        return _table(
+            *triple_collocation(
+                self._db, (a, b, c), Plan.parse(variable=variable, time=time, **options)
+            )
+        )
+
+    def comparisons(self, run_id: int | None = None, *, rerun: bool = False) -> pd.DataFrame:
+        """The stored comparisons, or the result of one."""
+        if run_id is None:
+            return _from_rows(list_comparisons(self._db))
+        found = stored_comparison(self._db, int(run_id), rerun)
+        if found.differs:
+            message = f"The result differs from the stored one in {', '.join(found.differs)}."
+            warnings.warn(message, LimbaseWarning, stacklevel=2)
+        return _frame(found.table, run_id=run_id, units=found.units, simulated=found.simulated)
+
+    def clouds(
         self,
+        table: Literal["shares", "tops", "frequency", "cost"],
         dataset: str,
-        *,
-        variable: str,
-        levels: str | Sequence[float] | None = None,
-        lat_step: float = 5,
-        lon_step: float = 10,
-        period: str = "all",
-        max_gap: str = "0.5km",
-        store: bool = True,
-        **selection: Unpack[_Selection],
-    ) -> "xr.Dataset":
+        **options: Any,
+    ) -> pd.DataFrame:
+        """One of the tables of `limbase clouds`."""
+        from archive.jobs.clouds import cloud_table
+
+        found = cloud_table(self._db, table, dataset, **options)
+        for note in found.notes:
+            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        return _frame(found.table, simulated=found.simulated, summary=found.summary)
+
+    def grid(self, dataset: str, *, variable: str, **options: Any) -> "xr.Dataset":
         """Count, mean, std and grid_box_error by period, level, latitude and longitude."""
-        request = Request.parse(variable, store=store, **selection)
-        cells, vertical = Cells(lat_step, lon_step, period), Vertical.parse(levels, max_gap)
-        result = run_grid(self._db, dataset, request, cells, vertical)
+        result = grid_from_options(self._db, dataset, variable=variable, **options)
         about = _told(result.account, stacklevel=3)
         # netCDF attributes can be neither None nor bool.
         plain = {
@@ -244,6 +247,12 @@ def _told(account: Account, stacklevel: int) -> dict[str, Any]:
 
 
 def _table(account: Account, columns: Columns) -> pd.DataFrame:
+    return _frame(columns, **_told(account, stacklevel=4))
+
+
+def _frame(columns: Columns, **attributes: Any) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
-    frame.attrs.update(_told(account, stacklevel=4).items())
+    if "time" in frame:
+        frame["time"] = frame["time"].astype("datetime64[us]")
+    frame.attrs.update(attributes.items())
     return frame

@@ -37,6 +37,18 @@ def take_rows(columns: Columns, rows: Array | slice) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
+def as_columns(rows: Sequence[dict[str, Any]]) -> Columns:
+    """A column of text, or with nothing in it, holds objects."""
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {
+        n: each.astype(object) if each.dtype.kind == "U" else each for n, each in columns.items()
+    }
+
+
+def join_rows(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def offsets_from(counts: Array | Sequence[int]) -> Array:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 

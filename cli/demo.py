@@ -30,6 +30,7 @@ def demo(
         ),
         ("ozone from a radiometer's spectra, beside the truth", result.retrieval, 3),
         ("water vapour from limb radiances, beside a correlative", result.limb, 3),
+        ("infrared water vapour against the truth, in percent, by cloud scheme", result.clouds, 1),
     ):
         print(f"\nSIMULATED {title}\n")
         emit(
@@ -47,6 +48,7 @@ def demo(
         f"bias limb sondes {window} --smoothing kernel",
         "grid limb --variable O3 --levels 46.42 --lat-step 30 --lon-step 360 --period month",
         "show 1",
+        "clouds shares mipas",
         "residuals uars --by channel",
         "characterise uars-mls",
         'sql "SELECT time, chi_square, degrees_of_freedom FROM profiles WHERE converged LIMIT 5"',

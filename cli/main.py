@@ -9,7 +9,7 @@ import typer
 
 from archive.errors import LimbaseError, UsageError
 from archive.version import VERSION
-from cli import analyse, browse, demo, feed, retrieval
+from cli import analyse, browse, clouds, demo, feed, retrieval
 from cli.options import Db
 from cli.output import say
 
@@ -23,9 +23,15 @@ _COMMANDS = (
 )
 for command in _COMMANDS:
     app.command()(command)
-database = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Maintain the archive.")
-database.command()(feed.upgrade)
-app.add_typer(database, name="db")
+_GROUPS = {
+    "clouds": ("Cloud indices, their statistics and their effect.", clouds.COMMANDS),
+    "db": ("Maintain the archive.", (feed.upgrade,)),
+}
+for name, (about, commands) in _GROUPS.items():
+    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=about)
+    for member in commands:
+        group.command()(member)
+    app.add_typer(group, name=name)
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,7 +55,8 @@ def _before_any_command(
     """
     # Lets --db stand before the command as well as after it.
     context.default_map = {command.__name__: {"db": db} for command in _COMMANDS}
-    context.default_map["db"] = {"upgrade": {"db": db}}
+    for name, (_, commands) in _GROUPS.items():
+        context.default_map[name] = {command.__name__: {"db": db} for command in commands}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -34,20 +34,22 @@ DatasetB = Annotated[str, typer.Argument(metavar="B", help="The reference.")]
 Variable = Annotated[str, option("NAME", "Such as O3, H2O or temperature.", "--variable")]
 Start = Annotated[str | None, option("TIME", "Earliest time, UTC.", "--start")]
 End = Annotated[str | None, option("TIME", "Latest time; a date includes its whole day.", "--end")]
-Region = Annotated[str | None, option("S,N,W,E", "A box such as 20S,20N,170E,170W.", "--region")]
+Region = Annotated[
+    str | None, option("S,N,W,E", "Such as 20S,20N,170E,170W or tropics.", "--region")
+]
 Station = Annotated[
     list[str] | None, option("NAME", "A station's name or id; repeatable.", "--station")
 ]
 Screen = Annotated[str, option("RULES", "default, none, a preset, or a TOML file.", "--screen")]
-Cloud = Annotated[
-    str | None,
+Clouds = Annotated[
+    list[str] | None,
     option("SCHEME", "Such as 3.5:above; operational, recommended or a TOML file.", "--cloud"),
 ]
-Distance = Annotated[str, option("LENGTH", "Greatest distance, such as 300km.", "--distance")]
-Time = Annotated[str, option("DURATION", "Greatest time apart, such as 6h.", "--time")]
-Nearest = Annotated[
-    str, option("none|distance|time", "Keep only the nearest B for each A.", "--nearest")
+LatStep = Annotated[float, option("DEGREES", "Height of a cell.", "--lat-step")]
+LonStep = Annotated[
+    float, option("DEGREES", "Width of a cell; 360 gives zonal means.", "--lon-step")
 ]
+Period = Annotated[str, option("all|day|month|season", "Length of a cell in time.", "--period")]
 Levels = Annotated[
     str | None, option("HPA,...", "Pressures. Default: the dataset's own.", "--levels")
 ]

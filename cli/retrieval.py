@@ -25,7 +25,10 @@ def simulate(
     from archive.jobs.setup import load_setup
     from archive.jobs.simulate import run_simulation
 
-    spectra, truth = run_simulation(db, load_setup(settings), folder)
+    setup = load_setup(settings)
+    for note in setup.notes:
+        say(f"Note: {note}")
+    spectra, truth = run_simulation(db, setup, folder)
     say(f"Wrote SIMULATED spectra to {spectra}, and their truth to {truth}.")
 
 
@@ -86,6 +89,8 @@ def characterise(
 
     check_destination(output, [".nc", ".csv", ".json"])
     cases = job.characterise(settings, sweep, latitude, day, truth_grid)
+    for note in cases[0].setup.notes:
+        say(f"Note: {note}")
     if output and output.suffix.lower() == ".nc":
         with replacing(output) as draft:
             job.write_characterisation(cases, draft)
@@ -145,7 +150,7 @@ def reproduce(
 
 
 def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
-    """Print an instrument's preset: ozone-142, water-22 or uars-mls.
+    """Print an instrument's preset: ozone-142, water-22, uars-mls or mipas.
 
     Example: limbase preset ozone-142 > radiometer.toml
     """

@@ -69,15 +69,22 @@ def read(content: Content, clouds: "Clouds | None" = None) -> Batch:
     return Batch(found.soundings, [], rows, Origin("spectra", None, found.simulated), content.notes)
 
 
-def indices_of(found: InfraredSpectra, clouds: "Clouds", notes: list[str]) -> Columns:
+def indices_of(
+    found: InfraredSpectra,
+    clouds: "Clouds",
+    notes: list[str],
+    retrieved: tuple[Array, Array] | None = None,
+) -> Columns:
+    """`retrieved` is the tangents' altitudes and pressures, where they are known."""
+    altitude, pressure = retrieved or (found.pointing_km, np.nan * found.pointing_km)
     bands = clouds.compute(found.wavenumber, found.radiance)
     if unknown := np.count_nonzero(clouds.judge(found.pointing_km, bands)[1]):
         notes.append(f"{unknown} tangents are of unknown cloud: a window is missing or not above 0")
     scan = np.indices(found.pointing_km.shape)[0].ravel()
     tangents = {name: values[scan] for name, values in found.span.items()} | {
         "sounding": scan,
-        "altitude_km": found.pointing_km.ravel(),
-        "pressure_hpa": np.full(len(scan), np.nan),
+        "altitude_km": altitude.ravel(),
+        "pressure_hpa": pressure.ravel(),
     }
     return cloud_rows(tangents, {band: values.ravel() for band, values in bands.items()})
 

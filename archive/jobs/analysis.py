@@ -4,15 +4,21 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import Any, Self
 
-from archive.errors import not_found
-from archive.query.scan import Scan
+from archive.errors import LimbaseError, UsageError, not_found
+from archive.query.humidity import HumidityCorrection
+from archive.query.scan import Past, Scan
 from archive.query.selection import Selection
 from archive.screening.rule_sets import Screen, load_screen
 from archive.store import runs
-from archive.store.database import ReadOnlyError
+from archive.store.database import Connection, ReadOnlyError
 from archive.store.results import Provenance
+from archive.toml_files import read_toml, validated
+from archive.variables import standard_name
+
+_Path = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -23,16 +29,78 @@ class Request:
     selection: Selection
     screen: Screen
     store: bool = True
+    cloud: tuple[Any, ...] = ()
+    air: str | None = None
+    humidity: HumidityCorrection | None = None
 
     @classmethod
     def parse(
         cls,
         variable: str,
-        screen: str | os.PathLike[str] = "default",
+        screen: _Path = "default",
         store: bool = True,
+        cloud: _Path | Sequence[_Path] | None = None,
+        air: str | None = None,
+        humidity: _Path | None = None,
         **selection: Any,
     ) -> Self:
-        return cls(variable, Selection.parse(**selection), load_screen(screen), store)
+        schemes = (cloud,) if isinstance(cloud, str | os.PathLike) else tuple(cloud or ())
+        correction = None
+        if humidity:
+            if standard_name(variable) not in ("H2O", "relative_humidity"):
+                raise UsageError("--humidity goes with --variable H2O or relative_humidity.")
+            correction = validated(HumidityCorrection, read_toml(Path(humidity)), humidity)
+        chosen, rules = Selection.parse(**selection), load_screen(screen)
+        return cls(
+            variable, chosen, rules, store, () if schemes == ("none",) else schemes, air, correction
+        )
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> Self:
+        """Those of `Account.settings`, for a run that is not stored again."""
+        names = ("start", "end", "region", "station", "sun", "node")
+        return cls(
+            settings["variable"],
+            Selection.parse(*(settings[name] for name in names)),
+            Screen(settings["screen"], (), True, recorded=tuple(settings["screening"])),
+            False,
+            tuple(settings["cloud"]),
+            settings["air"],
+            settings["humidity"] and HumidityCorrection.model_validate(settings["humidity"]),
+        )
+
+    def scan(
+        self,
+        connection: Connection,
+        dataset: str,
+        selection: Selection | None = None,
+        units: str | None = None,
+        past: Past | None = None,
+    ) -> Scan:
+        arguments = (
+            connection,
+            dataset,
+            self.variable,
+            selection or self.selection,
+            self.screen,
+            units,
+            self.cloud,
+        )
+        if not self.air and not self.humidity:
+            return Scan(*arguments, past=past)
+        from archive.query.conversion import HumidityScan, HydrostaticScan
+
+        if self.humidity and self.humidity.dataset == dataset:
+            return HumidityScan(self.humidity, *arguments, past=past)
+        return (
+            HydrostaticScan(self.air, *arguments, past=past)
+            if self.air
+            else Scan(*arguments, past=past)
+        )
+
+    def require_one_cloud_scheme(self) -> None:
+        if len(self.cloud) > 1:
+            raise UsageError("Only `bias` and `clouds cost` take more than one --cloud.")
 
 
 @dataclass
@@ -44,6 +112,7 @@ class Account:
     summary: str = ""
     cautions: list[str] = field(default_factory=list)
     is_empty: bool = False
+    in_columns: bool = False
     run_id: int | None = None
     started: datetime = field(default_factory=runs.now)
 
@@ -53,18 +122,23 @@ class Account:
             if not any(scan.has_station(name) for scan in scans):
                 known = {station for scan in scans for station, _ in scan.stations}
                 raise not_found("Station", name, known)
+        if self.request.humidity and self.request.humidity.dataset not in (
+            s.dataset for s in scans
+        ):
+            raise LimbaseError(
+                f"The --humidity file is for another dataset, {self.request.humidity.dataset}."
+            )
+        if self.request.cloud and not any(scan.cloud_screens for scan in scans):
+            names = " or ".join(dict.fromkeys(scan.dataset for scan in scans))
+            raise LimbaseError(f"--cloud needs cloud indices, and none is stored for {names}.")
         self.cautions += dict.fromkeys(caution for scan in scans for caution in scan.cautions)
         if simulated := dict.fromkeys(scan.dataset for scan in scans if scan.simulated):
             self.cautions.append(f"SIMULATED data: {', '.join(simulated)}.")
 
     def end(self) -> None:
         """Call once the values have been read."""
-        self.cautions += dict.fromkeys(
-            f"{scan.marked_values:,} values of {scan.dataset} are used although their producer "
-            'flagged them in a way unknown to limbase; the rule without = ["marked"] drops them.'
-            for scan in self.scans
-            if scan.marked_values
-        )
+        late = dict.fromkeys(each for scan in self.scans for each in scan.late_cautions())
+        self.cautions += [each for each in late if each not in self.cautions]
 
     def nothing(self, why: str) -> None:
         self.summary, self.is_empty = why, True
@@ -75,7 +149,7 @@ class Account:
 
     @property
     def units(self) -> str:
-        return self.scans[0].units
+        return "DU" if self.in_columns else self.scans[0].units
 
     @property
     def screening_counts(self) -> list[dict[str, Any]]:
@@ -114,6 +188,10 @@ class Account:
             for origin, applied in scan.rules.items()
         ]
         common = {"variable": self.scans[0].variable, "screen": self.request.screen.name}
+        clouds = max((scan.cloud_screens for scan in self.scans), key=len)
+        own["cloud"] = [screen.as_settings() for screen in clouds]
+        humidity = self.request.humidity
+        own |= {"air": self.request.air, "humidity": humidity and humidity.model_dump(mode="json")}
         return own | common | self.request.selection.as_settings() | {"screening": rules}
 
     def record(
@@ -148,7 +226,10 @@ def why_no_profiles(scan: Scan) -> str:
     if not scan.selected_profiles and scan.has_only_fields():
         return f"{scan.dataset} is a gridded analysis, which can only be the reference B of `bias`."
     if not scan.selected_profiles:
-        return f"No {scan.variable} profile of {scan.dataset} is in the selection."
+        hint = " --node leaves out those whose file gives no node." * bool(scan.selection.node)
+        return f"No {scan.variable} profile of {scan.dataset} is in the selection.{hint}"
+    if (lost := scan.tally.removed.get("no cloud information")) and lost.profiles:
+        return f"No profile of {scan.dataset} is left: {lost.profiles:,} have no cloud information."
     return (
         f"Screening removed all {scan.selected_profiles:,} selected profiles of {scan.dataset}. "
         "A rule also removes the profiles that lack its field, unless `datasets` or "

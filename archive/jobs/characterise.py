@@ -18,6 +18,8 @@ from retrieval.base import RetrievalError
 from retrieval.estimation.covariance import correlation_matrix, error_patterns
 from retrieval.instruments.characterisation import Characterised
 from retrieval.instruments.ground.characterise import characterise_radiometer
+from retrieval.instruments.infrared.characterise import characterise_infrared
+from retrieval.instruments.infrared.sounder import InfraredSounder
 from retrieval.instruments.limb.characterise import characterise_sounder
 from retrieval.instruments.limb.sounder import LimbSounder
 
@@ -50,6 +52,8 @@ def characterise(
         try:
             if isinstance(instrument, LimbSounder):
                 products = characterise_sounder(instrument, latitude, day, truth_grid)
+            elif isinstance(instrument, InfraredSounder):
+                products = characterise_infrared(instrument, latitude, day, truth_grid)
             else:
                 products = characterise_radiometer(instrument, truth_grid)
         except RetrievalError as error:

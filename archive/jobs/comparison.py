@@ -1,150 +1,177 @@
-"""`collocate` and `bias`."""
+"""`collocate`, `bias`, `drift` and `precision`: match, bring to one grid, summarise, store."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from archive.errors import LimbaseError
-from archive.jobs.analysis import Account, Request, why_no_profiles
-from archive.model import Columns, no_rows
-from archive.query.bias import Smoothing, compare
-from archive.query.collocation import PAIR_COLUMNS, Window, collocate, earlier_first, nearest_miss
-from archive.query.levels import Vertical
+from archive.errors import LimbaseError, UsageError
+from archive.jobs.analysis import Account
+from archive.jobs.matching import Matches, Replay, match
+from archive.jobs.plan import Plan
+from archive.model import Columns, as_columns, column_or_missing, no_rows, take_rows
+from archive.query.collocation import PAIR_COLUMNS
+from archive.query.levels import with_levels_of
 from archive.query.sampling import FieldScan
-from archive.query.scan import Scan
-from archive.query.selection import Selection
-from archive.query.statistics import BIAS_COLUMNS
-from archive.store.database import Connection, Database, Location
-from archive.store.results import store_comparison
-from archive.times import DAY, format_time
+from archive.query.scan import Past, Scan
+from archive.store import results, runs
+from archive.store.database import Database, Location
 
-_LONGEST_REACH = 36_500 * DAY
+if TYPE_CHECKING:
+    from archive.query.statistics import Level, Paired
+
+Kind = Literal["collocate", "bias", "drift", "precision"]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
     account: Account
-    pairs: Columns
-    levels: Columns
+    plan: Plan
+    pairs: Columns = field(default_factory=lambda: no_rows(PAIR_COLUMNS))
+    levels: Columns = field(default_factory=dict)
+    matches: Matches | None = None
+    # For each cloud scheme and window: its labels and values.
+    cases: list[tuple[dict[str, Any], "Paired"]] = field(default_factory=list)
+
+    def differences(self) -> Iterator[Columns]:
+        """Each pair's values, a level at a time."""
+        if self.matches is None:
+            yield no_rows([*PAIR_COLUMNS, "pressure_hpa", "value_a", "value_b", "difference"])
+            return
+        about = self.matches.about()
+        del about["ascending"]
+        for labels, paired in self.cases:
+            for index, pressure in enumerate(paired.levels["pressure_hpa"]):
+                level = paired.level(index)
+                count = len(level.pairs)
+                yield (
+                    {_APART.get(n, n): np.full(count, each) for n, each in labels.items()}
+                    | take_rows(self.pairs | about, level.pairs)
+                    | {"pressure_hpa": np.full(count, pressure)}
+                    | {"value_a": level.a["value"], "value_b": level.b["value"]}
+                    | {"difference": level.difference}
+                    | {
+                        f"random_{side}": column_or_missing(values, "random_error", count)
+                        for side, values in (("a", level.a), ("b", level.b))
+                    }
+                )
+
+
+# A window's limit, beside a pair's own distance.
+_APART = {"distance_km": "window_km", "time_h": "window_h"}
 
 
 def run_comparison(
-    location: Location,
-    a: str,
-    b: str,
-    request: Request,
-    window: Window,
-    bias: tuple[Vertical, Smoothing] | None = None,
+    location: Location, kind: Kind, a: str, b: str, plan: Plan, replay: Replay | None = None
 ) -> Comparison:
-    """Find the pairs and, with `bias`, summarise their differences."""
-    account = Account(request)
-    levels: Columns = {}
-    own = {"a": a, "b": b} | asdict(window)
+    account = Account(plan.request)
+    result = Comparison(account, plan)
+    if kind == "collocate":
+        plan.request.require_one_cloud_scheme()
+        if len(plan.windows) > 1:
+            raise UsageError("`collocate` takes one --distance and one --time.")
+    else:
+        from archive.query.statistics import BIAS_COLUMNS
+
+        result.levels = no_rows(BIAS_COLUMNS if kind == "bias" else ["pressure_hpa", "n"])
     with Database(location) as database:
         with database.reading() as connection:
-            pairs = _match(connection, a, b, window, account, may_sample=bool(bias))
-            if account.is_empty:
-                return Comparison(account, no_rows(PAIR_COLUMNS), no_rows(BIAS_COLUMNS))
-            scan_a, scan_b = account.scans
-            if bias:
-                vertical, smoothing = bias
-                levels, cautions = compare(scan_a, scan_b, pairs, vertical, smoothing)
-                account.cautions += cautions
-                own |= asdict(vertical) | {
-                    "smoothing": smoothing.method,
-                    "min_coverage": smoothing.min_coverage,
-                }
-        if bias and not len(levels["n"]):
-            account.nothing(
-                f"{account.summary} None has a value from both sides on any level, after "
-                "screening. Values are never extrapolated; check the levels that each side covers."
+            is_plain = kind == "collocate"
+            columns = () if is_plain else ("station", "ascending")
+            result.matches = match(
+                connection, (a, b), plan.windows, account, columns, is_plain, replay
             )
-        sources = scan_a.source_ids(pairs["profile_a"]) | scan_b.source_ids(
-            np.unique(pairs["profile_b"])
-        )
+            if result.matches is None:
+                return result
+            result.pairs = result.matches.pairs
+            if not is_plain:
+                _summarise(kind, result, result.matches)
+        scan_a, scan_b = account.scans
+        sources = scan_a.source_ids(result.pairs["profile_a"])
+        sources |= scan_b.source_ids(np.unique(result.pairs["profile_b"]))
         samples = scan_b.samples if isinstance(scan_b, FieldScan) else None
+        levels = result.levels if kind == "bias" else None
         account.record(
-            "bias" if bias else "collocate",
-            account.settings(**own),
+            kind,
+            account.settings(a=a, b=b, **plan.as_settings()),
             sources,
-            lambda provenance: store_comparison(database, provenance, pairs, levels, samples),
+            lambda about: results.store_comparison(database, about, result.pairs, levels, samples),
         )
-    return Comparison(account, pairs, levels)
+    return result
 
 
-def _match(
-    connection: Connection, a: str, b: str, window: Window, account: Account, may_sample: bool
-) -> Columns:
-    request = account.request
-    scan_a = Scan(connection, a, request.variable, request.selection, request.screen)
-    if may_sample and (analyses := FieldScan(connection, b, request.variable)).fields:
-        return _sample(scan_a, analyses, window, account)
+def _summarise(kind: Kind, result: Comparison, matches: Matches) -> None:
+    from archive.query.bias import pair_values
 
-    def partners(selection: Selection) -> Scan:
-        return Scan(connection, b, request.variable, selection, request.screen, scan_a.units)
-
-    # Time and region select A alone, so that neighbouring selections never lose or share a pair.
-    any_time = Selection(stations=request.selection.stations)
-    start, end, reach = request.selection.start, request.selection.end, window.microseconds
-    in_reach = any_time
-    if reach < _LONGEST_REACH:
-        in_reach = replace(
-            any_time,
-            start=None if start is None else start - reach,
-            end=None if end is None else end + reach,
+    plan, account, rows = result.plan, result.account, []
+    ids = np.unique(matches.pairs["profile_a"])
+    vertical = with_levels_of(account.scans[0], ids, plan.vertical, account.cautions)
+    account.in_columns = vertical.columns
+    about = matches.about() if plan.grouping.by or kind == "drift" else {}
+    summary = _summary_of(kind, about)
+    for scheme, scans in _by_cloud_scheme(*account.scans):
+        cautions: list[str] = []
+        paired = pair_values(*scans, matches.pairs, vertical, plan.smoothing, cautions)
+        if kind == "bias" or plan.smoothing.method != "none":
+            account.cautions += [each for each in cautions if each not in account.cautions]
+        levels = paired.levels["pressure_hpa"]
+        paired = replace(
+            paired,
+            a=plan.errors_a.applied(paired.a, levels) if plan.errors_a else paired.a,
+            b=plan.errors_b.applied(paired.b, levels) if plan.errors_b else paired.b,
+            average=plan.average,
         )
-    scan_b = partners(in_reach)
-    account.begin(scan_a, scan_b)
-    found_a, found_b = scan_a.positions(), scan_b.positions()
-    if found_a is None:
-        account.nothing(why_no_profiles(scan_a))
-        return {}
-    pairs = collocate(found_a.per_profile, found_b.per_profile, window) if found_b else {}
-    if pairs and a == b and window.nearest == "none":
-        pairs = earlier_first(pairs)
-    if count := len(pairs.get("profile_a", ())):
-        account.summary = f"{count:,} pairs of {scan_a.variable}, {a} and {b}, {window}."
-        return pairs
-    everything = partners(any_time)
-    found_b = everything.positions()
-    if found_b is None:
-        account.nothing(why_no_profiles(everything))
+        for window, pairs in zip(plan.windows, matches.in_window, strict=True):
+            labels: dict[str, Any] = dict(scheme)
+            if len(plan.windows) > 1:
+                labels |= {"distance_km": window.distance_km, "time_h": window.time_h}
+            result.cases.append((labels, paired.only(pairs)))
+            for group, part in plan.grouping.split(about, pairs):
+                rows += [labels | group | row for row in paired.only(part).by_level(summary)]
+    if rows:
+        result.levels = as_columns(rows)
+    elif kind == "drift":
+        account.nothing(f"{account.summary} A drift needs values in 24 months or more on a level.")
     else:
-        miss = _describe_miss(found_a.per_profile, found_b.per_profile, window)
-        account.nothing(f"No matches between {a} and {b} {window}. {miss}")
-    return {}
-
-
-def _sample(scan_a: Scan, analyses: FieldScan, window: Window, account: Account) -> Columns:
-    account.begin(scan_a, analyses)
-    a, b = scan_a.dataset, analyses.dataset
-    if (found := scan_a.positions()) is None:
-        account.nothing(why_no_profiles(scan_a))
-        return {}
-    if scan_a.units != analyses.units:
-        raise LimbaseError(f"{scan_a.dataset} is in {scan_a.units!r}, not {analyses.units}.")
-    points = {
-        name: found.per_profile[name] for name in ("profile_id", "time", "latitude", "longitude")
-    }
-    pairs = analyses.sample(points, window)
-    if count := len(pairs["profile_a"]):
-        account.summary = (
-            f"{analyses.variable} of {b} sampled at {count:,} profiles of {a}, {window}."
+        account.nothing(
+            f"{account.summary} None has a value from both sides on any level, after "
+            "screening. Values are never extrapolated; check the levels that each side covers."
         )
-    else:
-        miss = analyses.describe_miss(points, window)
-        account.nothing(f"No matches between {a} and {b} {window}. {miss}")
-    return pairs
 
 
-def _describe_miss(a: Columns, b: Columns, window: Window) -> str:
-    miss = nearest_miss(a, b, window)
-    if miss is None:
-        return "There is only one profile."
-    row_a, row_b, kilometres, hours = miss
-    first, second = (
-        f"profile {side['profile_id'][row]} ({format_time(side['time'][row])}, "
-        f"{side['latitude'][row]:.2f}, {side['longitude'][row]:.2f})"
-        for side, row in ((a, row_a), (b, row_b))
+def _summary_of(kind: Kind, about: Columns) -> Callable[["Level"], dict[str, Any] | None]:
+    from archive.query import statistics
+
+    if kind == "drift":
+        from archive.query.drift import drift_summary
+
+        return partial(drift_summary, time=about["time"])
+    return statistics.bias_summary if kind == "bias" else statistics.precision_summary
+
+
+def _by_cloud_scheme(a: Scan, b: Scan) -> Iterator[tuple[dict[str, str], tuple[Scan, Scan]]]:
+    """The pairs stay the same, since a profile with no cloud information is left out of all."""
+    screens = a.cloud_screens or b.cloud_screens
+    if len(screens) < 2:
+        yield {}, (a, b)
+        return
+    for number, screen in enumerate(screens):
+        with a.under_cloud_scheme(number) as one, b.under_cloud_scheme(number) as other:
+            yield {"cloud": screen.scheme.name}, (one, other)
+
+
+def rerun_comparison(location: Location, run_id: int) -> tuple[Kind, Comparison]:
+    """With the profiles, rules and tables that it had then. Nothing is stored."""
+    with Database(location) as database, database.reading() as connection:
+        run = runs.describe_run(connection, run_id)
+        if run["kind"] not in ("collocate", "bias", "drift", "precision"):
+            raise LimbaseError(f"Run {run_id} is no comparison; `limbase comparisons` lists them.")
+        source_ids, pairs, samples = results.read_inputs(connection, run_id)
+    a, b = (Past(source_ids, np.unique(pairs[name])) for name in ("profile_a", "profile_b"))
+    settings = run["settings"]
+    plan, replay = Plan.from_settings(settings), Replay(a, b, pairs, samples)
+    return run["kind"], run_comparison(
+        location, run["kind"], settings["a"], settings["b"], plan, replay
     )
-    return f"The nearest miss is {kilometres:.1f} km and {hours:.2f} h apart: {first} and {second}."

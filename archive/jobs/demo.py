@@ -1,24 +1,22 @@
 """`demo`: simulated files through the real ingest, collocate, bias, grid and retrieve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from archive.errors import LimbaseError
 from archive.jobs import demo_files
-from archive.jobs.analysis import Request
 from archive.jobs.comparison import run_comparison
-from archive.jobs.file_run import FileOutcome, totals
-from archive.jobs.grid import run_grid
+from archive.jobs.demo_clouds import cloud_chain
+from archive.jobs.demo_files import checked
+from archive.jobs.grid import grid_from_options
 from archive.jobs.ingest import ingest
+from archive.jobs.plan import Plan
 from archive.jobs.retrieve import retrieve
 from archive.jobs.setup import load_setup
 from archive.jobs.simulate import run_simulation
 from archive.model import Columns, take_rows
-from archive.query.bias import Smoothing
-from archive.query.cells import Cells
-from archive.query.collocation import Window
-from archive.query.levels import Vertical
+from archive.query.smoothing import Smoothing
 
 DISTANCE, TIME = "800km", "12h"
 _LABEL = "SIMULATED.txt"
@@ -55,6 +53,7 @@ class Demo:
     table: Columns
     retrieval: Columns
     limb: Columns
+    clouds: Columns
 
 
 def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
@@ -65,16 +64,20 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _LABEL).write_text("Everything in this folder was simulated by `limbase demo`.\n")
     for dataset, files in zip(("limb", "sondes"), demo_files.write_files(folder), strict=True):
-        counts = _checked(ingest(archive, [files], dataset).outcomes)
+        counts = checked(ingest(archive, [files], dataset).outcomes)
         say(f"ingest     {dataset}: {counts['stored']} new files, {counts['levels']:,} new levels")
 
-    request, window = Request.parse("O3"), Window.parse(DISTANCE, TIME)
-    say(f"collocate  {run_comparison(archive, 'limb', 'sondes', request, window).account.summary}")
+    plan = Plan.parse(variable="O3", distance=DISTANCE, time=TIME)
+    say(
+        f"collocate  {run_comparison(archive, 'collocate', 'limb', 'sondes', plan).account.summary}"
+    )
     # Near the sondes' top the a priori stands in for them, which would bias the last level.
-    steps = Vertical(), Smoothing("kernel", min_coverage=0.95)
-    bias = run_comparison(archive, "limb", "sondes", request, window, steps).levels
+    plan = replace(plan, smoothing=Smoothing("kernel", min_coverage=0.95))
+    bias = run_comparison(archive, "bias", "limb", "sondes", plan).levels
     say(f"bias       {len(bias['n'])} levels, with the sondes smoothed by the limb kernels")
-    gridded = run_grid(archive, "limb", request, Cells(10, 20, "season"), Vertical())
+    gridded = grid_from_options(
+        archive, "limb", variable="O3", lat_step=10, lon_step=20, period="season"
+    )
     gridded.to_xarray().to_netcdf(grid_file)
     say(f"grid       {gridded.account.summary}")
     table = {
@@ -90,6 +93,7 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
         table,
         _retrieval(folder, archive, say),
         _limb_chain(folder, archive, say),
+        cloud_chain(folder, archive, say),
     )
 
 
@@ -100,13 +104,13 @@ def _limb_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Colu
     say(f"simulate   63 and 183 GHz limb radiances, as {settings} describes them")
     radiances, _ = run_simulation(archive, setup, made)
     for dataset in ("analysis", "correlative"):
-        _checked(ingest(archive, [made / f"{dataset}.nc"], dataset).outcomes)
-    counts = _checked(retrieve(archive, setup, [radiances], "uars").outcomes)
+        checked(ingest(archive, [made / f"{dataset}.nc"], dataset).outcomes)
+    counts = checked(retrieve(archive, setup, [radiances], "uars").outcomes)
     say(f"retrieve   {counts['profiles']} new profiles of temperature and water vapour")
-    request, steps = Request.parse("H2O"), (Vertical(), Smoothing("kernel"))
-    compared = run_comparison(archive, "uars", "correlative", request, Window(100, 2), steps)
+    plan = Plan.parse(variable="H2O", distance="100km", time="2h", smoothing="kernel")
+    compared = run_comparison(archive, "bias", "uars", "correlative", plan)
     say(f"bias       {compared.account.summary}")
-    gridded = run_grid(archive, "uars", request, Cells(20, 360), Vertical())
+    gridded = grid_from_options(archive, "uars", variable="H2O", lat_step=20, lon_step=360)
     gridded.to_xarray().to_netcdf(made / "zonal-means.nc")
     say(f"grid       {gridded.account.summary}")
     return _beside_the_reference(compared.levels, "correlative")
@@ -128,17 +132,9 @@ def _retrieval(folder: Path, archive: Path, say: Callable[[str], None]) -> Colum
     setup = load_setup(settings)
     spectra, truth = run_simulation(archive, setup, folder / "simulated-radiometer")
     say(f"simulate   spectra of a 142 GHz radiometer, as {settings} describes it")
-    counts = _checked(retrieve(archive, setup, [spectra], "radiometer").outcomes)
+    counts = checked(retrieve(archive, setup, [spectra], "radiometer").outcomes)
     say(f"retrieve   {counts['profiles']} new profiles")
-    _checked(ingest(archive, [truth], "truth").outcomes)
-    steps = Vertical(), Smoothing("kernel")
-    bias = run_comparison(
-        archive, "radiometer", "truth", Request.parse("O3"), Window(1, 0.1), steps
-    ).levels
+    checked(ingest(archive, [truth], "truth").outcomes)
+    plan = Plan.parse(variable="O3", distance="1km", time="6min", smoothing="kernel")
+    bias = run_comparison(archive, "bias", "radiometer", "truth", plan).levels
     return take_rows(_beside_the_reference(bias, "truth"), slice(None, None, 3))
-
-
-def _checked(files: list[FileOutcome]) -> dict[str, int]:
-    if failed := [file for file in files if file.error]:
-        raise LimbaseError(f"{failed[0].path}: {failed[0].error}")
-    return totals(files)

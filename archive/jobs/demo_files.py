@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from archive.air import SCALE_HEIGHT_KM
+from archive.errors import LimbaseError
 from archive.formats.netcdf import write_netcdf
+from archive.jobs.file_run import FileOutcome, totals
 from archive.model import Array
 
 FIRST_DAY = datetime(2019, 12, 1)
@@ -121,3 +123,9 @@ def _write_sonde(path: Path, day: int, station: int, random: np.random.Generator
         *("{:.2f},{:.3f},{:.1f},{:.0f},{:.0f}".format(*row) for row in rows),
     ]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def checked(files: list[FileOutcome]) -> dict[str, int]:
+    if failed := [file for file in files if file.error]:
+        raise LimbaseError(f"{failed[0].path}: {failed[0].error}")
+    return totals(files)

@@ -1,16 +1,16 @@
 """`grid`."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from archive.jobs.analysis import Account, Request, why_no_profiles
+from archive.model import Profiles
 from archive.query.cells import Cells
-from archive.query.gridding import Grid, make_grid
-from archive.query.levels import Vertical, natural_levels, no_pressure
+from archive.query.gridding import Grid, GridOptions, make_grid
+from archive.query.levels import Vertical, no_pressure, with_correlations, with_levels_of
 from archive.query.scan import Scan
-from archive.query.vertical import require_interpolable
+from archive.query.selection import Region
 from archive.store.database import Database, Location
 from archive.store.results import store_grid
 
@@ -27,39 +27,90 @@ class Gridded:
     def to_xarray(self) -> "xr.Dataset":
         from archive.query.cf import grid_dataset
 
-        [scan] = self.account.scans
+        account = self.account
+        name = " minus ".join(scan.dataset for scan in account.scans)
+        variable = account.scans[0].variable
         return grid_dataset(
-            self.grid, scan.dataset, scan.variable, scan.units, scan.simulated, self.settings
+            self.grid, name, variable, account.units, account.simulated, self.settings
         )
 
 
-def run_grid(
-    location: Location, dataset: str, request: Request, cells: Cells, vertical: Vertical
+def grid_from_options(
+    location: Location,
+    dataset: str,
+    *,
+    levels: str | Sequence[float] | None = None,
+    max_gap: str = "0.5km",
+    columns: bool = False,
+    lat_step: float = 5,
+    lon_step: float = 10,
+    period: str = "all",
+    section: str | None = None,
+    climatology: bool = False,
+    minus: str | None = None,
+    min_count: int = 1,
+    median: bool = False,
+    evenness: bool = False,
+    **options: Any,
 ) -> Gridded:
-    account = Account(request)
+    request, cells = Request.parse(**options), Cells(lat_step, lon_step, period, climatology)
+    if section:
+        cells = cells.section(section, request.selection.region or Region.parse("globe"))
+    vertical = Vertical.parse(levels, max_gap, columns)
+    return run_grid(
+        location, dataset, request, cells, vertical, GridOptions(min_count, median, evenness), minus
+    )
+
+
+def run_grid(
+    location: Location,
+    dataset: str,
+    request: Request,
+    cells: Cells,
+    vertical: Vertical,
+    options: GridOptions | None = None,
+    minus: str | None = None,
+) -> Gridded:
+    request.require_one_cloud_scheme()
+    account, options = Account(request, in_columns=vertical.columns), options or GridOptions()
     with Database(location) as database:
         with database.reading() as connection:
-            scan = Scan(connection, dataset, request.variable, request.selection, request.screen)
-            account.begin(scan)
-            require_interpolable(scan.variable, scan.units)
-            levels = np.array(vertical.levels_hpa or ())
-            if not len(levels) and next(scan.pressures(), None):
-                levels, note = natural_levels(dataset, scan.pressures())
-                account.cautions += [note] if note else []
-            chunks = scan.chunks(["random_error"])
-            grid, without_pressure = make_grid(chunks, cells, levels, vertical.max_gap_km)
-            _summarise(account, scan, grid, without_pressure)
-        settings = account.settings(dataset=dataset, **asdict(cells), **asdict(vertical))
+            scans = [request.scan(connection, dataset)]
+            scans += [request.scan(connection, minus, units=scans[0].units)] if minus else []
+            account.begin(*scans)
+            used = vertical
+            if vertical.levels_hpa or next(scans[0].pressures(), None):
+                used = with_levels_of(scans[0], None, vertical, account.cautions)
+            grids = [make_grid(_chunks(scan, used), cells, used, options) for scan in scans]
+            for scan, made in reversed(list(zip(scans, grids, strict=True))):
+                if not account.is_empty:
+                    _summarise(account, scan, made)
+        grid = grids[0]
+        if minus:
+            grid.minus = grids[1]
+            account.cautions.append(
+                f"The means are {dataset} minus {minus}, each from its own places and times in a "
+                "cell; `bias` compares matched profiles."
+            )
+        may_be_empty = not account.is_empty and (minus or options.min_count > 1)
+        if may_be_empty and not any(len(each["mean"]) for each in grid.rows()):
+            account.nothing(f"No cell has {options.min_count} or more values of each dataset.")
+        own = asdict(cells) | asdict(vertical) | asdict(options)
+        settings = account.settings(dataset=dataset, minus=minus, **own)
+        sources = set().union(*(scan.source_ids() for scan in scans))
         account.record(
-            "grid",
-            settings,
-            scan.source_ids(),
-            lambda about: store_grid(database, about, grid.rows()),
+            "grid", settings, sources, lambda about: store_grid(database, about, grid.rows())
         )
     return Gridded(account, grid, settings)
 
 
-def _summarise(account: Account, scan: Scan, grid: Grid, without_pressure: int) -> None:
+def _chunks(scan: Scan, vertical: Vertical) -> Iterator[Profiles]:
+    for chunk in scan.chunks(["random_error"]):
+        yield with_correlations(scan.connection, chunk) if vertical.columns else chunk
+
+
+def _summarise(account: Account, scan: Scan, grid: Grid) -> None:
+    without_pressure = grid.without_pressure
     kept = scan.selected_profiles - sum(each.profiles for each in scan.tally.removed.values())
     if not kept:
         account.nothing(why_no_profiles(scan))
@@ -72,8 +123,8 @@ def _summarise(account: Account, scan: Scan, grid: Grid, without_pressure: int) 
         )
     else:
         account.summary = (
-            f"{scan.variable} ({scan.units}) of {scan.dataset} from {kept:,} profiles; "
-            f"levels: {len(grid.levels_hpa)}, periods: {len(grid.starts)}."
+            f"{scan.variable} ({account.units}) of {scan.dataset} from {kept:,} profiles; "
+            f"levels: {len(grid.levels['pressure_hpa'])}, periods: {len(grid.starts)}."
         )
         if without_pressure:
             account.cautions.append(

@@ -1,21 +1,58 @@
 """From a limb sounder's retrievals to the columns of a batch, and their residuals."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from archive.flags import Flag
 from archive.formats.assembly import Axis, assemble
 from archive.formats.measured import Measured
-from archive.model import DIAGNOSTIC, Array, Matrix, Profiles
+from archive.model import DIAGNOSTIC, Array, Columns, Matrix, Profiles
+from retrieval.estimation.budget import ErrorTerms
 from retrieval.estimation.covariance import standard_deviation
-from retrieval.estimation.solution import kernel_width
+from retrieval.estimation.solution import Solution, kernel_width
 from retrieval.instruments.limb.characterise import METRES_PER_DECADE
+from retrieval.instruments.limb.settings import LimbQuality
 from retrieval.instruments.limb.sounder import LimbSounder
 from retrieval.instruments.limb.step import Retrieved
 
 _RESIDUAL_LATITUDE_STEP = 20
 _RESIDUAL_LEVELS_PER_DECADE = 3
+
+
+def stored_columns(
+    solution: Solution,
+    own: slice,
+    errors: ErrorTerms,
+    height_km: Array,
+    quality: LimbQuality,
+    flags: int,
+) -> tuple[dict[str, Any], Columns]:
+    """The diagnostics of a profile, which inherits `flags`, and those of its levels."""
+    kernel, ratio = solution.kernel[own, own], solution.error_ratio[own]
+    flags |= 0 if solution.converged else Flag.NOT_CONVERGED
+    flags |= Flag.POOR_FIT if solution.chi_square > quality.max_chi_square else 0
+    random = [errors.terms[name] for name, kind in errors.kinds.items() if kind == "random"]
+    columns = {
+        "chi_square": float(solution.chi_square),
+        "iterations": int(solution.iterations),
+        "converged": bool(solution.converged),
+        "degrees_of_freedom": np.trace(kernel),
+        "flags": int(flags),
+        "kernel": Matrix(kernel.copy()),
+        "covariance": Matrix(np.sum(random, axis=0)),
+    }
+    levels = {
+        "random_error": errors.precision,
+        "systematic_error": errors.systematic,
+        "response": solution.response(own),
+        "resolution_km": kernel_width(kernel, height_km),
+        "error_ratio": ratio,
+        "flags": np.where(ratio > quality.max_error_ratio, Flag.APRIORI_DOMINATED, 0),
+    }
+    terms = (name for name, kind in errors.kinds.items() if kind != "part")
+    return columns, levels | {f"{DIAGNOSTIC}{name}_error": errors.error(name) for name in terms}
 
 
 class ProductColumns:
@@ -29,53 +66,30 @@ class ProductColumns:
 
     def add(self, sounding: int, latitude: float, found: Retrieved, inherited_flags: int) -> int:
         """Returns the profile's flags."""
-        solution, own, errors = found.solution, found.blocks["profile"], found.errors()
-        quality, kernel = self.sounder.settings.quality, solution.kernel[own, own]
-        flags = inherited_flags | (0 if solution.converged else Flag.NOT_CONVERGED)
-        flags |= Flag.POOR_FIT if solution.chi_square > quality.max_chi_square else 0
-        levels = {
-            "value": solution.state[own],
-            "apriori": found.apriori,
-            "random_error": errors.precision,
-            "systematic_error": errors.systematic,
-            "response": solution.response(own),
-            "resolution_km": kernel_width(kernel, self.sounder.height_km),
-            "error_ratio": solution.error_ratio[own],
-            "flags": np.where(
-                solution.error_ratio[own] > quality.max_error_ratio, Flag.APRIORI_DOMINATED, 0
-            ),
-        }
-        levels |= {
-            f"{DIAGNOSTIC}{name}_error": errors.error(name)
-            for name, kind in errors.kinds.items()
-            if kind != "part"
-        }
-        random = [errors.terms[name] for name, kind in errors.kinds.items() if kind == "random"]
+        solution, own = found.solution, found.blocks["profile"]
+        columns, levels = stored_columns(
+            solution,
+            own,
+            found.errors(),
+            self.sounder.height_km,
+            self.sounder.settings.quality,
+            inherited_flags,
+        )
+        levels |= {"value": solution.state[own], "apriori": found.apriori}
         diagnostics = {
             "radiances_used": np.isfinite(found.residual).sum(),
             "radiances_dropped": found.dropped,
         }
         if self.name == "temperature":
             diagnostics |= _tangents(found)
-        columns = {
-            "sounding": sounding,
-            "chi_square": float(solution.chi_square),
-            "iterations": int(solution.iterations),
-            "converged": bool(solution.converged),
-            "degrees_of_freedom": np.trace(kernel),
-            "flags": int(flags),
-            "kernel": Matrix(kernel.copy()),
-            "covariance": Matrix(np.sum(random, axis=0)),
-        }
-        for name, value in (
-            columns | {DIAGNOSTIC + k: float(v) for k, v in diagnostics.items()}
-        ).items():
+        columns |= {DIAGNOSTIC + name: float(value) for name, value in diagnostics.items()}
+        for name, value in (columns | {"sounding": sounding}).items():
             self._own[name].append(value)
         for name, values in levels.items():
             self._levels[name].append(values.copy())
         if solution.converged:
             self._add_residuals(latitude, found)
-        return int(flags)
+        return columns["flags"]
 
     def _add_residuals(self, latitude: float, found: Retrieved) -> None:
         step = _RESIDUAL_LATITUDE_STEP

@@ -1,22 +1,19 @@
 """Limb radiances to profiles in the archive, one transaction a file."""
 
-import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from archive.errors import FileError
-from archive.formats.content import load
+from archive.formats.content import Content
 from archive.formats.limb_radiances import LimbRadiances, read_radiances
-from archive.jobs.file_run import FileOutcome, FileRun, shown
+from archive.jobs.derived_files import Derivation, derive_from_files
+from archive.jobs.file_run import FileRun
 from archive.jobs.limb_profiles import ProductColumns
 from archive.jobs.setup import Setup
 from archive.model import Array, Batch, Origin
 from archive.query.ancillary import nearest_profiles
 from archive.query.collocation import Window
-from archive.store import runs, sources
 from archive.times import day_of_year, format_time
 from retrieval.base import RetrievalError
 from retrieval.instruments.limb.inversion import retrieve_gas, retrieve_temperature
@@ -27,35 +24,26 @@ from retrieval.instruments.limb.step import Scan
 def retrieve_limb_files(
     run: FileRun, setup: Setup, sounder: LimbSounder, on_scan: Callable[[int, int], None]
 ) -> None:
-    for path, source in run.files:
-        source = replace(source, reader="limb radiances")
-        try:
-            content = load(path)
-            source = replace(source, sha256=content.sha256)
-            found = read_radiances(content, [each.band for each in sounder.products.values()])
-            _retrieve_file(run, setup, sounder, path, source, found, content.notes, on_scan)
-        except FileError as error:
-            run.fail(path, source, error)
+    def plan(content: Content) -> Derivation:
+        found = read_radiances(content, [each.band for each in sounder.products.values()])
+        analysis, drawn_on = _analysis(run, sounder, found, content.notes)
+        return Derivation(
+            setup.fingerprint() + analysis.tobytes(),
+            lambda: _batch(run, sounder, found, analysis, content.notes, on_scan),
+            drawn_on,
+        )
+
+    derive_from_files(run, "limb radiances", plan)
 
 
-def _retrieve_file(
+def _batch(
     run: FileRun,
-    setup: Setup,
     sounder: LimbSounder,
-    path: Path,
-    source: sources.SourceFile,
     found: LimbRadiances,
+    analysis: Array,
     notes: list[str],
     on_scan: Callable[[int, int], None],
-) -> None:
-    analysis, drawn_on = _analysis(run, sounder, found, notes)
-    source = replace(
-        source, recipe=hashlib.sha256(setup.fingerprint() + analysis.tobytes()).hexdigest()
-    )
-    with run.database.reading() as connection:
-        is_stored = sources.is_stored(connection, source)
-    if is_stored:
-        return run.add(FileOutcome(shown(path), "unchanged"))
+) -> Batch:
     columns = {name: ProductColumns(sounder, name) for name in sounder.products}
     for row, scan in enumerate(_scans(sounder, found, analysis)):
         when = format_time(found.soundings["time"][row])
@@ -78,17 +66,13 @@ def _retrieve_file(
     if not profiles:
         raise FileError(f"it gave no profile: {notes[-1]}")
     residuals = [row for each in columns.values() for row in each.residuals()]
-    batch = Batch(
+    return Batch(
         found.soundings,
         profiles,
         origin=Origin("retrieval", simulated=found.simulated),
         notes=notes,
         residuals=residuals,
     )
-    with run.database.writing() as connection:
-        written = sources.write_source(connection, source, batch)
-        runs.add_sources(connection, run.run_id, drawn_on)
-    return run.add_written(path, source, batch, written)
 
 
 def _analysis(

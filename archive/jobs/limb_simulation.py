@@ -1,5 +1,6 @@
 """The files of a SIMULATED stretch of orbit."""
 
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from archive.formats.limb_radiances import LimbRadiances, write_radiances
 from archive.formats.netcdf import write_netcdf
 from archive.model import Array, Columns, take_rows
 from archive.times import HOUR, SECOND, day_of_year, from_datetime
-from retrieval.instruments.limb.orbit import tangent_track
+from retrieval.instruments.limb.orbit import Track, tangent_track
 from retrieval.instruments.limb.simulation import simulate_scans
 from retrieval.instruments.limb.sounder import LimbSounder
 
@@ -20,12 +21,10 @@ _CORRELATIVE_KELVIN, _CORRELATIVE_SHARE = 1.0, 0.03
 def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, str]) -> None:
     settings, plan = sounder.settings, sounder.settings.simulation
     seconds = settings.scan.period_s * plan.every * np.arange(plan.count)
-    track, time = (
-        tangent_track(settings.orbit, seconds),
-        from_datetime(plan.start) + np.round(seconds * SECOND, -3).astype(np.int64),
-    )
+    track = tangent_track(settings.orbit, seconds)
+    place = scan_places(track, plan.start, seconds)
+    time = place["time"]
     made = list(simulate_scans(sounder, track, day_of_year(time)))
-    place = {"time": time, "latitude": track.latitude, "longitude": track.longitude}
     brightness = {}
     for name, product in sounder.products.items():
         every_channel = np.full(
@@ -38,7 +37,7 @@ def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, s
     write_radiances(
         spectra,
         LimbRadiances(
-            place | {"ascending": track.ascending},
+            place,
             track.velocity_m_s,
             pointing,
             brightness,
@@ -49,21 +48,9 @@ def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, s
     )
 
     def write(path: Path, where: Columns, profiles: dict[str, tuple[Array, Array]]) -> None:
-        variables = {
-            "datetime": ("time", "seconds since 1970-01-01", where["time"] / SECOND),
-            "latitude": ("time", "degree_north", where["latitude"]),
-            "longitude": ("time", "degree_east", where["longitude"]),
-            "pressure": ("vertical", "hPa", sounder.layers.pressure[sounder.layers.levels]),
-        }
-        for name, (values, error) in profiles.items():
-            key, units = (
-                name if name == "temperature" else f"{name}_volume_mixing_ratio",
-                sounder.units(name),
-            )
-            variables[key] = ("time vertical", units, values)
-            variables[f"{key}_uncertainty_random"] = ("time vertical", units, error)
-            variables[f"{key}_uncertainty_systematic"] = ("time vertical", units, 0 * error)
-        write_netcdf(path, about | {"Conventions": "HARP-1.0"}, variables)
+        write_simulated_profiles(
+            path, about, where, sounder.layers.pressure[sounder.layers.levels], profiles
+        )
 
     truths = {name: np.array([each.truth[name] for each in made]) for name in sounder.products}
     write(truth_file, place, {name: (values, 0 * values) for name, values in truths.items()})
@@ -82,3 +69,32 @@ def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, s
         )
         seen[name] = random.normal(values, error), error
     write(correlative_file, take_rows(place | {"time": time + HOUR}, slice(None, None, 2)), seen)
+
+
+def scan_places(track: Track, start: datetime, seconds: Array) -> Columns:
+    time = from_datetime(start) + np.round(seconds * SECOND, -3).astype(np.int64)
+    return {"time": time} | {n: getattr(track, n) for n in ("latitude", "longitude", "ascending")}
+
+
+def write_simulated_profiles(
+    path: Path,
+    about: dict[str, str],
+    where: Columns,
+    pressure_hpa: Array,
+    profiles: dict[str, tuple[Array, Array]],
+) -> None:
+    """As a HARP product. Each of `profiles` is values and their random errors."""
+    variables = {
+        "datetime": ("time", "seconds since 1970-01-01", where["time"] / SECOND),
+        "latitude": ("time", "degree_north", where["latitude"]),
+        "longitude": ("time", "degree_east", where["longitude"]),
+        "pressure": ("vertical", "hPa", pressure_hpa),
+    }
+    for name, (values, error) in profiles.items():
+        key, units = (
+            (name, "K") if name == "temperature" else (f"{name}_volume_mixing_ratio", "ppmv")
+        )
+        variables[key] = ("time vertical", units, values)
+        variables[f"{key}_uncertainty_random"] = ("time vertical", units, error)
+        variables[f"{key}_uncertainty_systematic"] = ("time vertical", units, 0 * error)
+    write_netcdf(path, about | {"Conventions": "HARP-1.0"}, variables)

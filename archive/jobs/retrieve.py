@@ -8,10 +8,12 @@ from archive.errors import LimbaseError, UsageError
 from archive.jobs.apriori import archived_inputs
 from archive.jobs.file_run import FileRun, Progress, file_run
 from archive.jobs.ground_retrieval import retrieve_ground_files
+from archive.jobs.infrared_retrieval import retrieve_infrared_files
 from archive.jobs.limb_retrieval import retrieve_limb_files
 from archive.jobs.setup import Setup
 from archive.store import catalogue
 from archive.store.database import Database, Location
+from retrieval.instruments.infrared.sounder import InfraredSounder
 from retrieval.instruments.limb.sounder import LimbSounder
 
 
@@ -28,6 +30,8 @@ def retrieve(
     if isinstance(instrument, LimbSounder):
         analysis, is_series = instrument.settings.temperature.analysis, False
         inputs = {"temperature": analysis.dataset} if analysis else {}
+    elif isinstance(instrument, InfraredSounder):
+        inputs, is_series = {}, False
     else:
         is_series = instrument.settings.series.method == "time-series"
         inputs = {name: each.dataset for name, each in archived_inputs(instrument).items()}
@@ -42,6 +46,8 @@ def retrieve(
         run.counts.update(flagged=0, unused=0)
         if isinstance(instrument, LimbSounder):
             retrieve_limb_files(run, setup, instrument, on_spectrum)
+        elif isinstance(instrument, InfraredSounder):
+            retrieve_infrared_files(run, setup, instrument, on_spectrum)
         else:
             retrieve_ground_files(location, run, setup, on_spectrum, temporal_kernels)
     return run

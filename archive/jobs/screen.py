@@ -4,14 +4,14 @@ import numpy as np
 
 from archive.jobs.analysis import Account, Request
 from archive.model import Columns
-from archive.query.scan import Scan
 from archive.store.database import Database, Location
 
 
 def count_screening(location: Location, dataset: str, request: Request) -> tuple[Account, Columns]:
+    request.require_one_cloud_scheme()
     account = Account(request)
     with Database(location) as database, database.reading() as connection:
-        scan = Scan(connection, dataset, request.variable, request.selection, request.screen)
+        scan = request.scan(connection, dataset)
         account.begin(scan)
         negative = sum(np.count_nonzero(chunk.per_level["value"] < 0) for chunk in scan.chunks([]))
     account.end()

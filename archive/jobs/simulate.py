@@ -8,6 +8,7 @@ from archive.errors import FileError, LimbaseError, UsageError
 from archive.formats.content import load
 from archive.formats.netcdf import is_labelled_simulated, open_netcdf, write_netcdf
 from archive.jobs.apriori import apriori_airs
+from archive.jobs.infrared_simulation import write_simulated_season
 from archive.jobs.limb_simulation import FILES, write_simulated_orbit
 from archive.jobs.setup import Setup
 from archive.store.database import Location
@@ -15,6 +16,7 @@ from archive.times import HOUR, SECOND, format_time, from_datetime
 from archive.toml_files import as_toml
 from retrieval.base import RetrievalError
 from retrieval.instruments.ground.simulation import simulate
+from retrieval.instruments.infrared.sounder import InfraredSounder
 from retrieval.instruments.limb.sounder import LimbSounder
 
 
@@ -29,6 +31,8 @@ def run_simulation(location: Location, setup: Setup, folder: Path) -> tuple[Path
         folder.mkdir(parents=True, exist_ok=True)
         if isinstance(instrument, LimbSounder):
             write_simulated_orbit(instrument, folder, about)
+        elif isinstance(instrument, InfraredSounder):
+            write_simulated_season(instrument, folder, about)
         else:
             _write_ground_files(location, setup, spectra, truth, about)
     except RetrievalError as error:

@@ -1,32 +1,19 @@
-"""From pairs to a bias table: bring both sides to one grid, smooth, summarise."""
+"""From pairs to values on the same levels: bring both sides to one grid, and smooth."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from archive.errors import LimbaseError, UsageError
+from archive.errors import LimbaseError
 from archive.model import ERROR_COLUMNS, Array, Columns, Profiles, concatenate
-from archive.query.levels import Vertical, natural_levels, no_pressure
+from archive.query.levels import Vertical, no_pressure, with_correlations
 from archive.query.scan import Scan
-from archive.query.smoothing import Smoother
-from archive.query.statistics import bias_table
-from archive.query.vertical import interpolate, ordered, require_interpolable
+from archive.query.smoothing import Smoother, Smoothing
+from archive.query.statistics import Paired
+from archive.query.uncertainty import Sharing
+from archive.query.vertical import ordered
 
-SMOOTHINGS = ("none", "kernel")
 _MUCH_FINER = 3
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    method: str = "none"
-    min_coverage: float = 0.8
-
-    def __post_init__(self) -> None:
-        if self.method not in SMOOTHINGS:
-            raise UsageError(f"--smoothing is one of {', '.join(SMOOTHINGS)}, not {self.method!r}.")
-        if not 0 < self.min_coverage <= 1:
-            raise UsageError(f"--min-coverage is above 0 and at most 1, not {self.min_coverage}.")
 
 
 class _Side:
@@ -44,9 +31,10 @@ class _Side:
         """The mean distance between levels, in ln p."""
         return self._depth / self._layers if self._layers else np.nan
 
-    def read(self, *more_columns: str) -> Iterator[tuple[Profiles, Profiles]]:
+    def read(self, correlated: bool, *more_columns: str) -> Iterator[tuple[Profiles, Profiles]]:
         """Each chunk with its levels in stored order, and ordered."""
         for chunk in self.scan.chunks([*ERROR_COLUMNS, *more_columns], self.ids):
+            chunk = with_correlations(self.scan.connection, chunk) if correlated else chunk
             tidy = ordered(chunk)
             some = tidy.counts > 0
             pressure = tidy.per_level["pressure_hpa"]
@@ -64,62 +52,56 @@ class _Side:
         return np.searchsorted(self.ids, chunk.per_profile["profile_id"])
 
 
-def compare(
-    scan_a: Scan, scan_b: Scan, pairs: Columns, vertical: Vertical, smoothing: Smoothing
-) -> tuple[Columns, list[str]]:
-    """The bias table, and what the user should know in reading it."""
-    require_interpolable(scan_a.variable, scan_a.units)
+def pair_values(
+    scan_a: Scan,
+    scan_b: Scan,
+    pairs: Columns,
+    vertical: Vertical,
+    smoothing: Smoothing,
+    cautions: list[str],
+) -> Paired:
+    """`cautions` gets what the user should know in reading statistics of the result."""
     a, b = _Side(scan_a, pairs["profile_a"]), _Side(scan_b, pairs["profile_b"])
-    cautions: list[str] = []
-    if vertical.levels_hpa:
-        levels = np.array(vertical.levels_hpa)
-    else:
-        levels, note = natural_levels(scan_a.dataset, scan_a.pressures(a.ids))
-        cautions += [note] if note else []
+    labels = vertical.labels()
+    width = len(labels["pressure_hpa"])
 
     def on_levels(side: _Side, chunks: Iterable[tuple[Profiles, Profiles]]) -> Columns:
-        parts = (
-            (side.rows_of(tidy), interpolate(tidy, levels, vertical.max_gap_km))
-            for _, tidy in chunks
+        return _gather(
+            len(side.ids), width, ((side.rows_of(t), vertical.bring(t)) for _, t in chunks)
         )
-        return _gather(len(side.ids), len(levels), parts)
 
-    if smoothing.method == "kernel":
-        chunks = list(a.read("apriori"))
+    if smoothing.method == "none":
+        values_a, values_b = (on_levels(side, side.read(vertical.columns)) for side in (a, b))
+        rows_b = b.rows
+        cautions += _unsmoothed_cautions(a, b) if not vertical.columns else []
+    else:
+        chunks = list(a.read(vertical.columns, "apriori"))
         retrieved = concatenate([chunk for chunk, _ in chunks])
-        cautions += _kernel_cautions(scan_a.dataset, retrieved)
-        smoother = Smoother(
-            scan_a.connection, retrieved, levels, vertical.max_gap_km, smoothing.min_coverage
-        )
-        values_a = on_levels(a, chunks)
-        values_b = _gather(len(a.rows), len(levels), _smoothed_pairs(a, b, smoother))
-        rows_b = np.arange(len(a.rows))
-        if a.spacing > _MUCH_FINER * b.spacing:
+        smoother = Smoother(scan_a.connection, retrieved, vertical, smoothing)
+        if smoothing.uses_kernels:
+            cautions += _kernel_cautions(scan_a.dataset, smoother)
+        values_a, rows_b = on_levels(a, chunks), np.arange(len(a.rows))
+        values_b = _gather(len(a.rows), width, _smoothed_pairs(a, b, smoother))
+        if smoothing.method == "both-kernels" and b.with_kernel < len(b.ids):
+            if not b.with_kernel:
+                raise LimbaseError(
+                    f"--smoothing both-kernels needs kernels, and {scan_b.dataset} has none."
+                )
+            cautions.append(
+                f"{len(b.ids) - b.with_kernel} profiles of {scan_b.dataset} have no kernel, "
+                "and are left out."
+            )
+        if smoothing.regridding == "interpolate" and a.spacing > _MUCH_FINER * b.spacing:
             cautions.append(
                 f"{scan_b.dataset} is much finer than {scan_a.dataset}, and is read at A's levels "
-                "before the kernel is applied: structure between them is sampled, not averaged."
+                "before the kernel is applied; --regrid least-squares would average it."
             )
-    else:
-        values_a, values_b, rows_b = on_levels(a, a.read()), on_levels(b, b.read()), b.rows
-        cautions += _unsmoothed_cautions(a, b)
-    table = bias_table(levels, values_a, a.rows, values_b, rows_b, (a.rows, b.rows))
-    for side in (a, b):
-        if side.without_pressure:
-            cautions.append(
-                f"{side.without_pressure} matched profiles of {side.scan.dataset} have no "
-                "pressures, and are left out."
-            )
-    if a.over_time or b.over_time:
-        cautions.append(
-            "The noise of a time series is shared between neighbouring profiles. sem_diff takes "
-            "them as independent, and is too small by a factor that can exceed 3."
-        )
-    if len(a.rows) > min(len(a.ids), len(b.ids)):
-        cautions.append(
-            f"The pairs share profiles ({len(a.ids):,} of {scan_a.dataset}, {len(b.ids):,} of "
-            f"{scan_b.dataset}). sem_diff takes them as independent, and may be too small."
-        )
-    return table, cautions
+    cautions += _cautions(a, b)
+    # An analysis is sampled under A's ids, and shares nothing with it.
+    apart = 0 if scan_a.dataset == scan_b.dataset else a.ids.max() + 1
+    numbers = np.unique([pairs["profile_a"], pairs["profile_b"] + apart], return_inverse=True)[1]
+    sharing = Sharing(*numbers.reshape(2, -1))
+    return Paired(labels, values_a, a.rows, values_b, rows_b, sharing, np.arange(len(a.rows)))
 
 
 def _gather(count: int, levels: int, parts: Iterable[tuple[Array, Columns]]) -> Columns:
@@ -134,23 +116,44 @@ def _gather(count: int, levels: int, parts: Iterable[tuple[Array, Columns]]) -> 
 
 
 def _smoothed_pairs(a: _Side, b: _Side, smoother: Smoother) -> Iterator[tuple[Array, Columns]]:
-    has_kernel = np.isfinite(smoother.retrieved.profile_column("kernel_id"))[a.rows]
-    for _, references in b.read():
+    usable = smoother.usable[a.rows]
+    for stored, references in b.read(True, "apriori"):
         first, last = b.rows_of(references)[[0, -1]]
-        pairs = np.flatnonzero(has_kernel & (b.rows >= first) & (b.rows <= last))
-        yield pairs, smoother.on_levels(a.rows[pairs], references, b.rows[pairs] - first)
+        pairs = np.flatnonzero(usable & (b.rows >= first) & (b.rows <= last))
+        yield pairs, smoother.on_levels(a.rows[pairs], stored, references, b.rows[pairs] - first)
 
 
-def _kernel_cautions(dataset: str, retrieved: Profiles) -> list[str]:
-    has_kernel = np.isfinite(retrieved.profile_column("kernel_id"))
+def _cautions(a: _Side, b: _Side) -> Sequence[str]:
+    cautions = [
+        f"{side.without_pressure} matched profiles of {side.scan.dataset} have no pressures, and "
+        "are left out."
+        for side in (a, b)
+        if side.without_pressure
+    ]
+    if a.over_time or b.over_time:
+        cautions.append(
+            "The noise of a time series is shared between neighbouring profiles. sem_diff and the "
+            "interval take them as independent, and are too small by a factor that can exceed 3."
+        )
+    if len(a.rows) > min(len(a.ids), len(b.ids)):
+        cautions.append(
+            f"The pairs share profiles ({len(a.ids):,} of {a.scan.dataset}, {len(b.ids):,} of "
+            f"{b.scan.dataset}). ci_low and ci_high allow for that; sem_diff does not."
+        )
+    return cautions
+
+
+def _kernel_cautions(dataset: str, smoother: Smoother) -> list[str]:
+    retrieved, has_kernel, standard = smoother.retrieved, smoother.usable, smoother.smoothing.kernel
     if not has_kernel.any():
         raise LimbaseError(
-            f"The matched profiles of {dataset} have no averaging kernels, which "
-            "--smoothing kernel needs. The kernels are those of A, the first dataset named."
+            f"The matched profiles of {dataset} have no averaging kernels, which this smoothing "
+            "needs. The kernels are those of A, the first dataset named, or that of --kernel FILE."
         )
     has_apriori = retrieved.count_levels(np.isfinite(retrieved.level_column("apriori"))) > 0
+    has_apriori |= bool(standard and np.isfinite(standard.apriori).any())
     cautions = []
-    if np.isfinite(retrieved.profile_column("instant_kernel_id")).any():
+    if not standard and np.isfinite(retrieved.profile_column("instant_kernel_id")).any():
         cautions.append(
             f"The kernels of {dataset} reach over time. They are summed over it, as if each "
             "reference lasted for resolution_h; faster changes add to sd_diff."
@@ -167,6 +170,8 @@ def _kernel_cautions(dataset: str, retrieved: Profiles) -> list[str]:
 
 def _unsmoothed_cautions(a: _Side, b: _Side) -> list[str]:
     name_a, name_b = a.scan.dataset, b.scan.dataset
+    if name_a == name_b:
+        return []
     if a.with_kernel:
         return [f"No smoothing was done, though {name_a} has kernels: see --smoothing kernel."]
     if a.spacing > _MUCH_FINER * b.spacing:

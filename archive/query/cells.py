@@ -1,11 +1,12 @@
 """The cells of a grid: boxes of latitude and longitude, and periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from archive.errors import UsageError
 from archive.model import Array
+from archive.query.selection import Region
 
 PERIODS = ("all", "day", "month", "season")
 _FINEST_STEP = 0.01
@@ -18,23 +19,46 @@ class Cells:
     lat_step: float = 5.0
     lon_step: float = 10.0
     period: str = "all"
+    climatology: bool = False  # the periods of all years are those of 2000
+    # Of a section: the edges of its one row, or its one column.
+    south_north: tuple[float, float] | None = None
+    west_east: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.period not in PERIODS:
             raise UsageError(f"--period is one of {', '.join(PERIODS)}, not {self.period!r}.")
+        if self.climatology and self.period == "all":
+            raise UsageError("--climatology goes with --period day, month or season.")
         for name, step, span in (("lat", self.lat_step, 180), ("lon", self.lon_step, 360)):
             if not _FINEST_STEP <= step <= span or abs(span / step - round(span / step)) > 1e-6:
                 raise UsageError(
                     f"--{name}-step must divide {span} degrees, which {step:g} does not."
                 )
 
+    def section(self, along: str, region: Region) -> "Cells":
+        """With one cell across the region, in each direction but the one that it runs along."""
+        if along not in ("latitude", "longitude", "region"):
+            raise UsageError(f"--section is latitude, longitude or region, not {along!r}.")
+        cells, width = self, min(region.east - region.west, 360)
+        if along != "latitude":
+            cells = replace(cells, lat_step=180, south_north=(region.south, region.north))
+        if along != "longitude":
+            east = region.west + (width if width >= 0 else width % 360)
+            cells = replace(cells, lon_step=360, west_east=(region.west, east))
+        return cells
+
+    @property
+    def longitudes(self) -> Array:
+        middle = centres(self.longitude_edges)
+        return np.where(middle > 180, middle - 360, middle)
+
     @property
     def latitude_edges(self) -> Array:
-        return _edges(90, self.lat_step)
+        return np.array(self.south_north) if self.south_north else _edges(90, self.lat_step)
 
     @property
     def longitude_edges(self) -> Array:
-        return _edges(180, self.lon_step)
+        return np.array(self.west_east) if self.west_east else _edges(180, self.lon_step)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,8 +67,19 @@ class Cells:
     def box_of(self, latitude: Array, longitude: Array) -> Array:
         """The flat index into `shape`."""
         rows, columns = self.shape
-        row = np.minimum(_cell_of(self.latitude_edges, latitude), rows - 1)
-        return row * columns + _cell_of(self.longitude_edges, longitude) % columns
+        row = np.minimum(_cell_of(_edges(90, self.lat_step), latitude), rows - 1)
+        return row * columns + _cell_of(_edges(180, self.lon_step), longitude) % columns
+
+    def period_of(self, time: Array) -> Array:
+        """The start of the period that each time counts in."""
+        start = self.period_start(time)
+        if not self.climatology:
+            return start
+        moment = start.astype("datetime64[us]")
+        month = moment.astype("datetime64[M]")
+        number = month.astype(np.int64) % 12
+        number = np.where((self.period == "season") & (number == 11), -1, number)
+        return (np.datetime64("2000-01") + number + (moment - month)).astype(np.int64)
 
     def period_start(self, time: Array) -> Array:
         """Zero throughout for `all`. A season starts in December, March, June or September."""

@@ -33,7 +33,7 @@ _AXES = {
 def grid_dataset(
     grid: Grid, dataset: str, variable: str, units: str, simulated: bool, settings: dict[str, Any]
 ) -> xr.Dataset:
-    shape = (len(grid.starts), len(grid.levels_hpa), *grid.cells.shape)
+    shape = (len(grid.starts), len(grid.levels["pressure_hpa"]), *grid.cells.shape)
     about = {
         "count": {"long_name": "number of values", "units": "1"},
         "mean": {
@@ -47,7 +47,18 @@ def grid_dataset(
             "units": units,
         },
     }
-    if variable in _STANDARD_NAMES:
+    if grid.minus:
+        about |= {
+            f"mean_{side}": {"long_name": f"mean of {side.upper()}", "units": units}
+            for side in "ab"
+        }
+    if grid.options.median:
+        about["median"] = {"long_name": f"median {variable}", "units": units}
+    if grid.options.evenness:
+        about["evenness"] = {"long_name": "evenness of the sampling in time", "units": "1"}
+    if grid.cells.climatology:
+        about["mean"]["cell_methods"] = "area: mean time: mean within years time: mean over years"
+    if variable in _STANDARD_NAMES and units != "DU" and not grid.minus:
         about["mean"]["standard_name"] = _STANDARD_NAMES[variable]
     fields = {name: np.empty(shape, np.int32 if name == "count" else float) for name in about}
     for period in range(shape[0]):
@@ -57,7 +68,7 @@ def grid_dataset(
         each.astype("datetime64[us]").astype("datetime64[ns]") for each in (grid.starts, grid.ends)
     )
     latitudes, longitudes = grid.cells.latitude_edges, grid.cells.longitude_edges
-    axes = (starts, grid.levels_hpa, centres(latitudes), centres(longitudes))
+    axes = (starts, grid.levels["pressure_hpa"], centres(latitudes), centres(longitudes))
     result = xr.Dataset(
         {name: (_DIMENSIONS, values, about[name]) for name, values in fields.items()},
         {
@@ -72,11 +83,21 @@ def grid_dataset(
             "settings": json.dumps(settings),
         },
     )
-    _add_bounds(result, "time", starts, ends)
+    if grid.cells.climatology and len(starts):
+        years = np.array(grid.span, "datetime64[us]") - np.array([0, 1])
+        shifts = 12 * (years.astype("datetime64[Y]") - np.datetime64("2000")).astype(int)
+        _add_bounds(
+            result, "time", _months_later(starts, shifts[0]), _months_later(ends, shifts[1])
+        )
+        result["time"].attrs["climatology"] = result["time"].attrs.pop("bounds")
+    else:
+        _add_bounds(result, "time", starts, ends)
+    if "top_hpa" in grid.levels:
+        _add_bounds(result, "pressure_hpa", grid.levels["bottom_hpa"], grid.levels["top_hpa"])
     _add_bounds(result, "latitude", latitudes[:-1], latitudes[1:])
     _add_bounds(result, "longitude", longitudes[:-1], longitudes[1:])
-    for name in (*_DIMENSIONS, "time_bounds", "latitude_bounds", "longitude_bounds"):
-        result[name].encoding["_FillValue"] = None
+    for axis in result.variables.keys() - fields.keys():
+        result[axis].encoding["_FillValue"] = None
     for name in ("time", "time_bounds"):
         result[name].encoding.update(units="days since 1970-01-01", calendar="standard", dtype="f8")
     for name in fields:
@@ -87,3 +108,8 @@ def grid_dataset(
 def _add_bounds(result: xr.Dataset, axis: str, lower: Array, upper: Array) -> None:
     result[f"{axis}_bounds"] = ((axis, "bounds"), np.column_stack([lower, upper]))
     result[axis].attrs["bounds"] = f"{axis}_bounds"
+
+
+def _months_later(moments: Array, months: int) -> Array:
+    month = moments.astype("datetime64[M]")
+    return month + months + (moments - month)

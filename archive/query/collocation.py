@@ -1,5 +1,6 @@
 """Pairs of profiles that are close in space and time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,10 +14,11 @@ from archive.times import HOUR, SECOND
 from archive.units import parse_quantity
 
 PAIR_COLUMNS = ("profile_a", "profile_b", "distance_km", "time_diff_h")
-NEAREST = ("none", "distance", "time")
+NEAREST = ("none", "distance", "time", "fishbein")
 MAX_PAIRS = 100_000_000
 # A micrometre: keeps a pair that is exactly at the limit from being lost to rounding.
 _ROUNDING_KM = 1e-9
+_ROUNDING_DEG = 1e-9
 _MAX_BANDS = 250
 _LONGEST_WINDOW = 2**60
 
@@ -26,22 +28,56 @@ class Window:
     distance_km: float
     time_h: float
     nearest: str = "none"
+    one_to_one: bool = False
+    box: tuple[float, float] | None = None  # the greatest differences in latitude and longitude
 
     def __post_init__(self) -> None:
         if self.nearest not in NEAREST:
             raise UsageError(f"--nearest is one of {', '.join(NEAREST)}, not {self.nearest!r}.")
 
     @classmethod
-    def parse(cls, distance: str, time: str, nearest: str = "none") -> Self:
+    def parse(
+        cls,
+        distance: str | None,
+        time: str,
+        nearest: str = "none",
+        one_to_one: bool = False,
+        box: str | Sequence[float] | None = None,
+    ) -> Self:
         hours = parse_quantity(time, "s", "6h or 30min") / 3600
-        return cls(parse_quantity(distance, "km", "300km"), hours, nearest)
+        nearest = "distance" if one_to_one and nearest == "none" else nearest
+        if box is None:
+            if distance is None:
+                raise UsageError("Give --distance, such as 300km, or --box.")
+            return cls(parse_quantity(distance, "km", "300km"), hours, nearest, one_to_one)
+        try:
+            north, east = map(float, box.split(",") if isinstance(box, str) else box)
+        except ValueError:
+            north = east = np.nan
+        if not (0 <= north <= 180 and 0 <= east <= 180):
+            raise UsageError(
+                f"--box is degrees of latitude and longitude, such as 10,25; not {box!r}."
+            )
+        limit = (
+            parse_quantity(distance, "km", "300km") if distance else _box_reach_km((north, east))
+        )
+        return cls(limit, hours, nearest, one_to_one, (north, east))
 
     def __str__(self) -> str:
-        return f"within {self.distance_km:g} km and {self.time_h:g} h"
+        limits = (
+            [f"{self.box[0]:g}° of latitude, {self.box[1]:g}° of longitude"] if self.box else []
+        )
+        if not self.box or self.distance_km < _box_reach_km(self.box):
+            limits.append(f"{self.distance_km:g} km")
+        return f"within {', '.join(limits)} and {self.time_h:g} h"
 
     @property
     def microseconds(self) -> int:
         return min(round(self.time_h * HOUR), _LONGEST_WINDOW)
+
+
+def _box_reach_km(box: tuple[float, float]) -> float:
+    return float(EARTH_RADIUS_KM * np.radians(np.hypot(*box) + _ROUNDING_DEG))
 
 
 def collocate(a: Columns, b: Columns, window: Window) -> Columns:
@@ -58,11 +94,20 @@ def collocate(a: Columns, b: Columns, window: Window) -> Columns:
         "time_diff_h": (a["time"][row_a] - b["time"][row_b]) / HOUR,
     }
     near = pairs["distance_km"] <= window.distance_km + _ROUNDING_KM
+    if window.box or window.nearest == "fishbein":
+        north, east = (
+            np.abs(a[name][row_a] - b[name][row_b]) for name in ("latitude", "longitude")
+        )
+        pairs["north_km"] = EARTH_RADIUS_KM * np.radians(north)
+        for apart, limit in zip(
+            (north, np.minimum(east, 360 - east)), window.box or (), strict=False
+        ):
+            near &= apart <= limit + _ROUNDING_DEG
     keep = np.flatnonzero(near & (pairs["profile_a"] != pairs["profile_b"]))
     pairs = take_rows(pairs, keep[np.lexsort((pairs["profile_b"][keep], pairs["profile_a"][keep]))])
     if window.nearest != "none":
-        pairs = _nearest_only(pairs, window.nearest)
-    return _without_mirrors(pairs)
+        pairs = _nearest_only(pairs, window)
+    return _without_mirrors({name: pairs[name] for name in PAIR_COLUMNS})
 
 
 def earlier_first(pairs: Columns) -> Columns:
@@ -129,10 +174,18 @@ def _candidates(
     return order_a[found[:count, 0]], order_b[found[:count, 1]]
 
 
-def _nearest_only(pairs: Columns, by: str) -> Columns:
+def _nearest_only(pairs: Columns, window: Window) -> Columns:
     """One B for each A. Ties go to the other measure, then to the lower id."""
-    measures = [np.abs(pairs["time_diff_h"]), np.round(pairs["distance_km"], 8)]
-    order = np.lexsort((*(measures if by == "distance" else measures[::-1]), pairs["profile_a"]))
+    distance = pairs["distance_km"] + (pairs["north_km"] if window.nearest == "fishbein" else 0)
+    measures = [np.abs(pairs["time_diff_h"]), np.round(distance, 8)]
+    measures = measures[::-1] if window.nearest == "time" else measures
+    if window.one_to_one:
+        order = np.lexsort(measures)
+        profiles = np.unique([pairs["profile_a"], pairs["profile_b"]], return_inverse=True)[1]
+        return take_rows(
+            pairs, np.sort(order[search.first_uses(profiles.reshape(2, -1)[:, order])])
+        )
+    order = np.lexsort((*measures, pairs["profile_a"]))
     return take_rows(pairs, order[np.diff(pairs["profile_a"][order], prepend=-1) != 0])
 
 

@@ -1,100 +1,194 @@
 """Means by cell, accumulated chunk by chunk: memory follows the grid's size, not the data's."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
 
-from archive.errors import LimbaseError
-from archive.model import Array, Columns, Profiles, no_rows
+from archive.errors import LimbaseError, UsageError
+from archive.model import Array, Columns, Profiles, join_rows, no_rows
 from archive.query.cells import Cells, centres
-from archive.query.vertical import interpolate, ordered
+from archive.query.levels import Vertical
+from archive.query.vertical import ordered
 from archive.times import DAY
 
 MAX_CELLS = 50_000_000
-_COLUMNS = (
-    "time",
-    "pressure_hpa",
-    "latitude",
-    "longitude",
-    "count",
-    "mean",
-    "std",
-    "grid_box_error",
-)
+_COLUMNS = "time pressure_hpa latitude longitude count mean std grid_box_error".split()
 _COUNT, _MEAN, _SQUARES, _ERROR_COUNT, _ERROR_SUM = range(5)
+_PARTS_OF_A_PERIOD = 10
 
 
 @dataclass(frozen=True)
+class GridOptions:
+    min_count: int = 1
+    median: bool = False
+    evenness: bool = False
+
+    def __post_init__(self) -> None:
+        if self.min_count < 1:
+            raise UsageError("--min-count is 1 or more.")
+
+
+@dataclass
 class Grid:
     cells: Cells
-    levels_hpa: Array
-    starts: Array
-    ends: Array
-    sums: list[Array]  # for each period: box, level, and the five running sums
+    levels: Columns
+    options: GridOptions
+    sums: dict[int, Array] = field(default_factory=dict)  # by period: box, level, five running sums
+    # Each profile's box, time and values, by period; only for the options that need them.
+    kept: dict[int, list[Columns]] = field(default_factory=lambda: defaultdict(list))
+    days: set[int] = field(default_factory=set)
+    without_pressure: int = 0
+    minus: "Grid | None" = None
+
+    @property
+    def _periods(self) -> Array:
+        return np.array(sorted(self.sums.keys() & (self.minus or self).sums.keys()), np.int64)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """From the first day with data to the end of the last."""
+        days = self.days | (self.minus or self).days
+        return min(days) * DAY, (max(days) + 1) * DAY
+
+    @property
+    def starts(self) -> Array:
+        is_whole = self.cells.period == "all" and len(self._periods)
+        return np.array(self.span[:1]) if is_whole else self._periods
+
+    @property
+    def ends(self) -> Array:
+        is_whole = self.cells.period == "all" and len(self._periods)
+        return np.array(self.span[1:]) if is_whole else self.cells.period_end(self._periods)
+
+    def add(self, profiles: Profiles, vertical: Vertical) -> None:
+        profiles = ordered(profiles)
+        self.without_pressure += int(np.count_nonzero(profiles.counts == 0))
+        found, column = vertical.bring(profiles), profiles.per_profile
+        value = found["value"]
+        error = found["random_error"] if "random_error" in found else np.full_like(value, np.nan)
+        box = self.cells.box_of(column["latitude"], column["longitude"])
+        used = np.flatnonzero(np.isfinite(value).any(axis=1))
+        self.days.update(np.unique(column["time"][used] // DAY).tolist())
+        starts = self.cells.period_of(column["time"][used])
+        shape = (self.cells.shape[0] * self.cells.shape[1], value.shape[1])
+        for start in np.unique(starts).tolist():
+            if start not in self.sums:
+                _require_room((len(self.sums) + 1) * shape[0] * shape[1])
+                self.sums[start] = np.zeros((*shape, 5))
+            rows = used[starts == start]
+            _accumulate(self.sums[start], rows, box, value, error)
+            if self.options.median or self.options.evenness:
+                self.kept[start].append(
+                    {"box": box[rows], "time": column["time"][rows], "value": value[rows]}
+                )
 
     def fields(self, period: int) -> Columns:
         """Each statistic by level, latitude and longitude; NaN where it is undefined."""
-        sums = self.sums[period].T.reshape(5, len(self.levels_hpa), *self.cells.shape)
+        key = int(self._periods[period])
+        a = self._statistics(key)
+        if self.minus is None:
+            return a
+        b = self.minus._statistics(key)
+        result = {
+            "count": np.minimum(a["count"], b["count"]),
+            "mean": a["mean"] - b["mean"],
+            "std": np.nan * a["std"],
+            "grid_box_error": np.hypot(a["grid_box_error"], b["grid_box_error"]),
+            "mean_a": a["mean"],
+            "mean_b": b["mean"],
+        }
+        result |= {"median": a["median"] - b["median"]} if self.options.median else {}
+        return result | (
+            {"evenness": np.minimum(a["evenness"], b["evenness"])} if self.options.evenness else {}
+        )
+
+    def _statistics(self, key: int) -> Columns:
+        sums = self.sums[key].T
         count = sums[_COUNT]
         with np.errstate(all="ignore"):
-            return {
-                "count": count.astype(np.int64),
-                "mean": np.where(count > 0, sums[_MEAN], np.nan),
+            found = {
+                "mean": sums[_MEAN],
                 "std": np.where(count > 1, np.sqrt(sums[_SQUARES] / (count - 1)), np.nan),
                 "grid_box_error": sums[_ERROR_SUM] / sums[_ERROR_COUNT] / np.sqrt(count),
             }
+        kept = join_rows(self.kept[key]) if key in self.kept else {}
+        if self.options.median:
+            found["median"] = np.array(
+                [_medians(kept["box"], each, len(self.sums[key])) for each in kept["value"].T]
+            )
+        if self.options.evenness:
+            part = (_PARTS_OF_A_PERIOD * self._phase(kept["time"])).astype(int)
+            found["evenness"] = np.array(
+                [
+                    _evenness(kept["box"][each], part[each], len(self.sums[key]))
+                    for each in np.isfinite(kept["value"].T)
+                ]
+            )
+        found = {
+            name: np.where(count >= self.options.min_count, each, np.nan)
+            for name, each in found.items()
+        }
+        return {
+            name: each.reshape(-1, *self.cells.shape)
+            for name, each in ({"count": count.astype(np.int64)} | found).items()
+        }
+
+    def _phase(self, time: Array) -> Array:
+        """How far into its period each time is, from 0 to 1."""
+        if self.cells.period == "all":
+            return (time - self.span[0]) / (self.span[1] - self.span[0])
+        start = self.cells.period_start(time)
+        return (time - start) / (self.cells.period_end(start) - start)
 
     def rows(self) -> Iterator[Columns]:
-        """The cells that hold data, as one table a period."""
-        if not self.sums:
+        """The cells that have a mean, as one table a period."""
+        if not len(self.starts):
             yield no_rows(_COLUMNS)
         for period, start in enumerate(self.starts):
             fields = self.fields(period)
-            level, row, column = filled = np.nonzero(fields["count"])
-            yield {
-                "time": np.full(len(level), start),
-                "pressure_hpa": self.levels_hpa[level],
-                "latitude": centres(self.cells.latitude_edges)[row],
-                "longitude": centres(self.cells.longitude_edges)[column],
-            } | {name: values[filled] for name, values in fields.items()}
+            level, row, column = filled = np.nonzero(np.isfinite(fields["mean"]))
+            yield (
+                {"time": np.full(len(level), start)}
+                | {name: values[level] for name, values in self.levels.items()}
+                | {
+                    "latitude": centres(self.cells.latitude_edges)[row],
+                    "longitude": self.cells.longitudes[column],
+                }
+                | {name: values[filled] for name, values in fields.items()}
+            )
 
 
 def make_grid(
-    chunks: Iterable[Profiles], cells: Cells, levels_hpa: Array, max_gap_km: float
-) -> tuple[Grid, int]:
-    """The grid, and the number of profiles that were left out for having no pressure."""
-    shape = (cells.shape[0] * cells.shape[1], len(levels_hpa))
-    sums: dict[int, Array] = {}
-    days = set()
-    without_pressure = 0
-    for profiles in map(ordered, chunks):
-        without_pressure += int(np.count_nonzero(profiles.counts == 0))
-        regridded = interpolate(profiles, levels_hpa, max_gap_km)
-        value = regridded["value"]
-        error = (
-            regridded["random_error"]
-            if "random_error" in regridded
-            else np.full_like(value, np.nan)
-        )
-        column = profiles.per_profile
-        box = cells.box_of(column["latitude"], column["longitude"])
-        used = np.flatnonzero(np.isfinite(value).any(axis=1))
-        days.update(np.unique(column["time"][used] // DAY).tolist())
-        starts = cells.period_start(column["time"][used])
-        for start in np.unique(starts).tolist():
-            if start not in sums:
-                _require_room((len(sums) + 1) * shape[0] * shape[1])
-                sums[start] = np.zeros((*shape, 5))
-            _accumulate(sums[start], used[starts == start], box, value, error)
-    starts = np.array(sorted(sums), np.int64)
-    in_order = [sums[start] for start in starts]
-    if cells.period == "all" and days:
-        starts, ends = np.array([min(days) * DAY]), np.array([(max(days) + 1) * DAY])
-    else:
-        ends = cells.period_end(starts)
-    return Grid(cells, levels_hpa, starts, ends, in_order), without_pressure
+    chunks: Iterable[Profiles], cells: Cells, vertical: Vertical, options: GridOptions
+) -> Grid:
+    grid = Grid(cells, vertical.labels(), options)
+    for profiles in chunks:
+        grid.add(profiles, vertical)
+    return grid
+
+
+def _medians(box: Array, values: Array, boxes: int) -> Array:
+    box, values = box[np.isfinite(values)], values[np.isfinite(values)]
+    values, count = (
+        np.append(values[np.lexsort((values, box))], np.nan),
+        np.bincount(box, minlength=boxes),
+    )
+    first = np.cumsum(count) - count
+    return (values[first + (count - 1) // 2] + values[first + count // 2]) / 2
+
+
+def _evenness(box: Array, part: Array, boxes: int) -> Array:
+    """The entropy of the counts in the parts of a period, over its greatest possible value."""
+    counts = np.bincount(
+        box * _PARTS_OF_A_PERIOD + part, minlength=boxes * _PARTS_OF_A_PERIOD
+    ).reshape(boxes, -1)
+    share = counts / counts.sum(axis=1, keepdims=True).clip(1)
+    return np.abs((share * np.log(np.where(counts, share, 1))).sum(axis=1)) / np.log(
+        _PARTS_OF_A_PERIOD
+    )
 
 
 def _require_room(cells: int) -> None:

@@ -1,14 +1,17 @@
 """The pressure levels on which a comparison or grid is made."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from archive.errors import LimbaseError, UsageError
-from archive.model import Array, Profiles
-from archive.query.vertical import ordered
+from archive.model import Array, Columns, Profiles
+from archive.query.scan import Scan
+from archive.query.vertical import Correlation, interpolate, ordered, require_interpolable
+from archive.store.database import Connection
+from archive.store.matrices import read_matrices
 from archive.units import parse_quantity
 
 # With more levels than this, a level's number says nothing about its height.
@@ -21,10 +24,15 @@ _STANDARD_PER_DECADE = 12
 class Vertical:
     levels_hpa: tuple[float, ...] | None = None
     max_gap_km: float = 0.5
+    columns: bool = False  # whether the levels are the edges of partial columns
 
     @classmethod
-    def parse(cls, levels: str | Sequence[float] | None, max_gap: str = "0.5km") -> Self:
+    def parse(
+        cls, levels: str | Sequence[float] | None, max_gap: str = "0.5km", columns: bool = False
+    ) -> Self:
         gap = parse_quantity(max_gap, "km", "0.5km")
+        if columns and len(cls.parse(levels).levels_hpa or ()) < 2:
+            raise UsageError("--columns needs two or more --levels as their edges, such as 100,10.")
         if levels is None:
             return cls(None, gap)
         parts = levels.split(",") if isinstance(levels, str) else [str(each) for each in levels]
@@ -38,7 +46,50 @@ class Vertical:
             raise problem from None
         if not pressures or min(pressures) <= 0:
             raise problem
-        return cls(tuple(sorted(pressures, reverse=True)), gap)
+        return cls(tuple(sorted(pressures, reverse=True)), gap, columns)
+
+    def require_suitable(self, variable: str, units: str) -> None:
+        if self.columns and units != "ppmv":
+            raise LimbaseError(f"--columns needs a mixing ratio, and {variable} is in {units}.")
+
+    def labels(self) -> Columns:
+        """A partial column is listed at the geometric mean of its edges."""
+        levels = np.array(self.levels_hpa or (), float)
+        if not self.columns:
+            return {"pressure_hpa": levels}
+        middles = np.sqrt(levels[:-1] * levels[1:])
+        return {"pressure_hpa": middles, "bottom_hpa": levels[:-1], "top_hpa": levels[1:]}
+
+    def bring(self, profiles: Profiles) -> Columns:
+        """The values and errors of ordered profiles, by profile and level."""
+        levels = np.array(self.levels_hpa or (), float)
+        if not self.columns:
+            return interpolate(profiles, levels, self.max_gap_km)
+        from archive.query.projection import Projection
+
+        return Projection("column", self.max_gap_km, 1)(profiles, np.arange(len(profiles)), levels)[
+            0
+        ]
+
+
+def with_correlations(connection: Connection, profiles: Profiles) -> Profiles:
+    """From their stored covariances. The levels must be in stored order."""
+    ids = profiles.profile_column("covariance_id")
+    if not len(rows := np.flatnonzero(np.isfinite(ids))):
+        return profiles
+    found, column = (
+        read_matrices(connection, np.unique(ids[rows]).astype(int).tolist()),
+        np.full(len(ids), None),
+    )
+    pressures = np.split(profiles.level_column("pressure_hpa"), profiles.offsets[1:-1])
+    for row in rows:
+        covariance = found[int(ids[row])].values
+        with np.errstate(all="ignore"):
+            size = np.sqrt(np.diag(covariance))
+            values = np.nan_to_num(covariance / np.outer(size, size), posinf=0, neginf=0)
+        np.fill_diagonal(values, 1)
+        column[row] = Correlation(pressures[row], values)
+    return replace(profiles, per_profile=profiles.per_profile | {"correlation": column})
 
 
 @dataclass
@@ -84,6 +135,19 @@ def natural_levels(dataset: str, chunks: Iterable[Profiles]) -> tuple[Array, str
 
 def no_pressure(dataset: str) -> LimbaseError:
     return LimbaseError(
-        f"The profiles of {dataset} have altitudes but no pressures, and limbase compares and "
-        "grids on pressure."
+        f"The profiles of {dataset} have altitudes but no pressures. --air DATASET works them out "
+        "from nearby temperature profiles that have both."
     )
+
+
+def with_levels_of(
+    scan: Scan, ids: Array | None, vertical: Vertical, cautions: list[str]
+) -> Vertical:
+    """The dataset's own levels, unless some were asked for."""
+    require_interpolable(scan.variable, scan.units)
+    vertical.require_suitable(scan.variable, scan.units)
+    if vertical.levels_hpa:
+        return vertical
+    levels, note = natural_levels(scan.dataset, scan.pressures(ids))
+    cautions += [note] if note else []
+    return Vertical(tuple(levels.tolist()), vertical.max_gap_km)

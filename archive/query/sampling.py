@@ -12,13 +12,14 @@ from archive.formats.content import Content, load
 from archive.formats.netcdf import open_netcdf
 from archive.model import Array, Columns, Field, Profiles, take_rows
 from archive.query.collocation import Window
-from archive.query.scan import Scan
+from archive.query.scan import Past, Scan
 from archive.query.selection import Selection
 from archive.query.sphere import distance_km, unit_vectors
 from archive.screening.rule_sets import load_screen
-from archive.store import fields
+from archive.store import catalogue, fields
 from archive.store.database import Connection
 from archive.times import HOUR
+from archive.variables import standard_name
 
 _ROUNDING_KM = 1e-3  # coordinates are often single precision
 
@@ -91,20 +92,30 @@ def _neighbours(
 class FieldScan(Scan):
     """A dataset of analyses, which after `sample` reads like profiles. It is not screened."""
 
-    def __init__(self, connection: Connection, dataset: str, variable: str) -> None:
-        super().__init__(connection, dataset, variable, Selection(), load_screen("none"))
+    def __init__(
+        self, connection: Connection, dataset: str, variable: str, past: Past | None = None
+    ) -> None:
+        super().__init__(connection, dataset, variable, Selection(), load_screen("none"), past=past)
         self.fields = fields.find_fields(connection, self.dataset_id, self.variable)
         self.units = self.fields[0].field.units if self.fields else ""
         self.rules = {}
         self.samples = Profiles(self.variable, self.units, np.zeros(1, int), {}, {})
         self._used: set[int] = set()
 
+    @staticmethod
+    def is_analysis(connection: Connection, dataset: str, variable: str) -> bool:
+        dataset_id = catalogue.find_dataset(connection, dataset)
+        return bool(fields.find_fields(connection, dataset_id, standard_name(variable)))
+
     @property
     def simulated(self) -> bool:
         return any(each.simulated for each in self.fields)
 
     def chunks(
-        self, level_columns: Collection[str], ids: Array | None = None
+        self,
+        level_columns: Collection[str],
+        ids: Array | None = None,
+        profile_columns: Collection[str] = (),
     ) -> Iterator[Profiles]:
         yield self.samples
 

@@ -1,7 +1,10 @@
 """The selected and screened profiles of one variable of one dataset, read piece by piece."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,11 +17,24 @@ from archive.screening.rules import Rule
 from archive.screening.tally import Tally, columns_needed
 from archive.store import catalogue
 from archive.store.blocks import Block, find_blocks, read_blocks
+from archive.store.clouds import has_cloud_indices
 from archive.store.database import Connection
 from archive.store.fields import find_fields
 from archive.units import conversion
+from archive.variables import standard_name
+
+if TYPE_CHECKING:
+    from archive.query.cloud_screening import CloudScreen
 
 _POSITION = {"time", "latitude", "longitude"}
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a stored run drew on, which is read again even if it has been superseded."""
+
+    source_ids: frozenset[int]
+    profile_ids: Array | None = None
 
 
 class Scan:
@@ -30,13 +46,29 @@ class Scan:
         selection: Selection,
         screen: Screen,
         units: str | None = None,
+        cloud: Sequence[Any] = (),
+        past: Past | None = None,
+        stored: str | None = None,
     ) -> None:
-        """Values come in `units`, or in those of the dataset's first file."""
+        """Values come in `units`, or in those of the dataset's first file.
+
+        Where the dataset has cloud indices, the first scheme of `cloud` applies. `stored` names the
+        variable that a subclass works this one out from.
+        """
         self.connection, self.dataset, self.selection = connection, dataset, selection
         self.dataset_id = catalogue.find_dataset(connection, dataset)
-        self.variable = catalogue.find_variable(connection, dataset, variable)
+        self.past, files = past, past.source_ids if past else None
+        if not past:
+            found = catalogue.find_variable(connection, dataset, stored or variable)
+            variable = variable if stored else found
+        self.variable = standard_name(variable)
         self._blocks = find_blocks(
-            connection, self.dataset_id, self.variable, selection.start, selection.end
+            connection,
+            self.dataset_id,
+            stored or self.variable,
+            selection.start,
+            selection.end,
+            files,
         )
         self.units = units or (self._blocks[0].units if self._blocks else "")
         self.stations = (
@@ -55,13 +87,24 @@ class Scan:
                 )
             if caution:
                 self.cautions.append(f"{dataset}: {caution}.")
+        self.cloud_screens = _cloud_screens(self, cloud)
         versions = {o.version for o in self.rules if o.product == "aura-mls" and o.version}
         if len({version.partition(".")[0] for version in versions}) > 1:
             self.cautions.append(f"{dataset} mixes the versions {', '.join(sorted(versions))}.")
 
     @property
     def simulated(self) -> bool:
-        return any(origin.simulated for origin in self.rules)
+        return any(o.simulated for o in self.rules) or any(s.simulated for s in self.cloud_screens)
+
+    @contextmanager
+    def under_cloud_scheme(self, number: int) -> Iterator["Scan"]:
+        """What the scheme removes is added to this scan's counts; the other rules count once."""
+        scan = copy(self) if number else self
+        if number:
+            scan.cloud_screens, scan.tally = self.cloud_screens[number:], Tally()
+        yield scan
+        for rule, removed in scan.tally.removed.items():
+            self.tally.removed.setdefault(rule, removed)
 
     def has_only_fields(self) -> bool:
         where = self.connection, self.dataset_id, self.variable
@@ -70,9 +113,37 @@ class Scan:
     def has_station(self, name: str) -> bool:
         return bool(_named(self.stations, [name]))
 
-    def positions(self) -> Profiles | None:
-        """All that pass the rules on whole profiles, without their levels; None if none does."""
-        parts = list(self._read(self._blocks, set(), set(), self.tally))
+    def late_cautions(self) -> list[str]:
+        """Those that are known once the values have been read."""
+        cautions = [
+            f"Index B or D stood in for A in {screen.stand_ins:,} profiles of {self.dataset}, "
+            "with its own threshold."
+            for screen in self.cloud_screens
+            if screen.stand_ins
+        ]
+        if self.marked_values:
+            cautions.append(
+                f"{self.marked_values:,} values of {self.dataset} are used although their producer "
+                "flagged them in a way unknown to limbase; "
+                'the rule without = ["marked"] drops them.'
+            )
+        return self.cautions + cautions
+
+    def positions(
+        self, profile_columns: Collection[str] = (), unclouded: bool = False
+    ) -> Profiles | None:
+        """All that pass the rules on whole profiles, without their levels; None if none does.
+
+        With `unclouded`, the cloud scheme must also leave them a value.
+        """
+        if unclouded and self.cloud_screens:
+            some = (
+                each.where(each.count_levels(np.isfinite(each.per_level["value"])) > 0)
+                for each in self.chunks([])
+            )
+            parts = [replace(each, per_level={}) for each in some if len(each)]
+        else:
+            parts = list(self._read(self._blocks, set(profile_columns), set(), self.tally))
         return concatenate(parts) if parts else None
 
     def pressures(self, ids: Array | None = None) -> Iterator[Profiles]:
@@ -80,14 +151,24 @@ class Scan:
         return self._read(self._blocks_of(ids), set(), {"pressure_hpa", "flags"}, None, ids)
 
     def chunks(
-        self, level_columns: Collection[str], ids: Array | None = None
+        self,
+        level_columns: Collection[str],
+        ids: Array | None = None,
+        profile_columns: Collection[str] = (),
     ) -> Iterator[Profiles]:
         """Screened profiles in order of id. `ids` are sorted, and come from `positions`."""
-        own = {"log_interpolation", "kernel_id", "instant_kernel_id"}
+        own = {
+            "log_interpolation",
+            "kernel_id",
+            "instant_kernel_id",
+            "covariance_id",
+            *profile_columns,
+        }
         return self._read(self._blocks_of(ids), own, {"value", *level_columns}, self.tally, ids)
 
     def source_ids(self, ids: Array | None = None) -> set[int]:
-        return {block.source_id for block in self._blocks_of(ids)}
+        of_clouds = (screen.source_ids for screen in self.cloud_screens)
+        return {block.source_id for block in self._blocks_of(ids)}.union(*of_clouds)
 
     def _blocks_of(self, ids: Array | None) -> list[Block]:
         if ids is None:
@@ -106,10 +187,17 @@ class Scan:
         ids: Array | None = None,
     ) -> Iterator[Profiles]:
         for_profiles, for_levels = columns_needed([r for each in self.rules.values() for r in each])
-        per_profile = per_profile | _POSITION | for_profiles
+        more_of_profiles, more_of_levels = self._more_columns()
+        per_profile = (
+            per_profile | _POSITION | for_profiles | more_of_profiles | self.selection.columns
+        )
+        for_levels |= more_of_levels
         if self._chosen_stations:
             per_profile |= {"station", "station_id"}
-        with_values = "value" in per_level
+        with_values, clouds = "value" in per_level, self.cloud_screens[:1]
+        if clouds:
+            per_profile |= {"event_key"}
+            for_levels |= {"altitude_km"}
         per_level = per_level | for_levels if with_values else per_level
         for origin, profiles in read_blocks(self.connection, blocks, per_profile, per_level):
             if ids is None:
@@ -118,12 +206,16 @@ class Scan:
                     self.selected_profiles += len(profiles)
                     self.selected_values += profiles.level_count
                 profiles = (tally or Tally()).screen_profiles(profiles, self.rules[origin])
+                for screen in clouds:
+                    profiles = screen.screen_profiles(profiles, tally or Tally())
             else:
                 own = profiles.per_profile["profile_id"]
                 profiles = profiles.where(ids.take(np.searchsorted(ids, own), mode="clip") == own)
             if len(profiles):
                 if tally and with_values:
-                    profiles = tally.screen_levels(self._in_units(profiles), self.rules[origin])
+                    profiles = tally.screen_levels(self._converted(profiles), self.rules[origin])
+                    for screen in clouds:
+                        profiles = screen.screen_levels(profiles, tally)
                     self._count_marked(profiles)
                 yield profiles
 
@@ -133,12 +225,18 @@ class Scan:
 
     def _selected(self, profiles: Profiles) -> Array:
         keep = self.selection.holds(profiles)
+        if self.past and self.past.profile_ids is not None:
+            keep &= np.isin(profiles.per_profile["profile_id"], self.past.profile_ids)
         if self._chosen_stations:
             own = zip(*map(profiles.profile_column, ("station", "station_id")), strict=True)
             keep &= np.array([each in self._chosen_stations for each in own], bool)
         return keep
 
-    def _in_units(self, profiles: Profiles) -> Profiles:
+    def _more_columns(self) -> tuple[set[str], set[str]]:
+        """Of profiles and of levels, that `_converted` needs."""
+        return set(), set()
+
+    def _converted(self, profiles: Profiles) -> Profiles:
         if profiles.units == self.units:
             return profiles
         factor = conversion(profiles.units, self.units)
@@ -153,6 +251,19 @@ class Scan:
             for name in profiles.per_level.keys() & {"value", "apriori", *ERROR_COLUMNS}
         }
         return replace(profiles.with_levels(**levels), units=self.units)
+
+
+def _cloud_screens(scan: Scan, schemes: Sequence[Any]) -> list["CloudScreen"]:
+    files = scan.past.source_ids if scan.past else None
+    if not schemes or not has_cloud_indices(scan.connection, scan.dataset_id, files):
+        return []
+    from archive.query.cloud_screening import CloudScreen
+    from archive.screening.clouds import load_scheme
+
+    return [
+        CloudScreen(scan.connection, scan.dataset_id, load_scheme(each, scan.variable), files)
+        for each in schemes
+    ]
 
 
 def _named(

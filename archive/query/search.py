@@ -77,3 +77,14 @@ def least_excess(
                             best_chord = (2 * np.sin(best * angle_scale / 2)) ** 2
                 b += step
     return best_pair
+
+
+@njit(cache=True, nogil=True)
+def first_uses(profiles: Array) -> Array:
+    """Which pairs are kept if each in turn is, unless one of its two profiles has been used."""
+    used, kept = np.zeros(profiles.size, np.bool_), np.zeros(profiles.shape[1], np.bool_)
+    for pair in range(len(kept)):
+        a, b = profiles[0, pair], profiles[1, pair]
+        if not (used[a] or used[b]):
+            used[a] = used[b] = kept[pair] = True
+    return kept

@@ -1,120 +1,212 @@
-"""Seeing a reference profile as a retrieval would: x_a + A (x - x_a)."""
+"""Bringing each pair's reference to the vertical resolution of its A."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from archive.model import Array, Columns, Profiles
-from archive.query.vertical import interpolate, interpolation_correlation, ordered
+from archive.errors import UsageError
+from archive.model import ERROR_COLUMNS, Array, Columns, Profiles, concatenate
+from archive.query.kernels import smooth
+from archive.query.levels import Vertical
+from archive.query.vertical import Correlation, interpolate, interpolation_correlation, ordered
 from archive.store.database import Connection
 from archive.store.matrices import read_matrices
 
-_ROUNDING = 1e-9
+if TYPE_CHECKING:
+    from archive.query.standard_kernel import StandardKernel
+
+_AVERAGING = ("least-squares", "layer-mean")
+SMOOTHINGS = ("none", "kernel", "both-kernels", *_AVERAGING)
 _KERNEL_ELEMENTS_AT_ONCE = 2_000_000
 
 
-def smooth(
-    kernels: Array,
-    in_log: Array,
-    apriori: Array,
-    reference: Columns,
-    min_coverage: float,
-    correlation: Array | None = None,
-) -> tuple[Columns, Array]:
-    """Smoothed value and errors, and each level's coverage. Arrays have one row a pair.
+@dataclass(frozen=True)
+class Smoothing:
+    method: str = "none"
+    min_coverage: float = 0.8
+    regrid: str = "interpolate"  # how B gets to the levels of a kernel
+    kernel: "StandardKernel | None" = None
 
-    Where the reference has no value the a priori stands in. Coverage is the share of a kernel row's
-    absolute sum, in relative units, that lies on levels where it has one. With no a priori at all
-    the result is A x, and nothing can stand in: it then needs full coverage. `correlation` is that
-    of the reference's random errors between levels, and is needed if it has any.
-    """
-    value, in_log = reference["value"], in_log[:, None]
-    no_apriori = np.isnan(apriori).all(axis=1, keepdims=True) & ~in_log
-    apriori = np.where(no_apriori, 0, apriori)
-    # A column that is missing throughout belongs to a level that was not retrieved.
-    missing = np.isnan(kernels)
-    unused = missing.all(axis=1, keepdims=True) & ~missing.all(axis=2, keepdims=True)
-    kernels = np.where(unused, 0, kernels)
-    with np.errstate(all="ignore"):
-        departure = np.where(in_log, np.log(value / apriori), value - apriori)
-        known = np.isfinite(departure)
-        # In ppmv, a level with little gas has a large weight but can depart only a little.
-        relative = (apriori > 0).all(axis=1, keepdims=True) & ~in_log
-        weight = np.abs(kernels) * np.where(relative, apriori, 1)[:, None, :]
-        total = weight.sum(axis=2)
-        coverage = np.where(total == 0, known, _apply(weight, known) / total)
-        change = _apply(kernels, np.where(known, departure, 0))
-        smoothed = np.where(in_log, apriori * np.exp(change), apriori + change)
-        enough = coverage >= np.where(no_apriori, 1, min_coverage) - _ROUNDING
-        result = {"value": np.where(enough, smoothed, np.nan)}
-        for name in reference.keys() - {"value"}:
-            error = np.where(known, np.where(in_log, reference[name] / value, reference[name]), 0)
-            unstated = _apply(weight, np.isnan(error)) > 0
-            error = np.nan_to_num(error)
-            if name == "random_error":
-                scaled = kernels * error[:, None, :]
-                spread = np.sqrt(np.abs((scaled @ correlation * scaled).sum(axis=2)))
-            else:
-                # A systematic error is one shift of the whole profile.
-                spread = np.abs(_apply(kernels, error))
-            result[name] = np.where(unstated, np.nan, np.where(in_log, spread * smoothed, spread))
-    return result, coverage
+    def __post_init__(self) -> None:
+        if self.method not in SMOOTHINGS:
+            raise UsageError(f"--smoothing is one of {', '.join(SMOOTHINGS)}, not {self.method!r}.")
+        if not 0 < self.min_coverage <= 1:
+            raise UsageError(f"--min-coverage is above 0 and at most 1, not {self.min_coverage}.")
+        if self.regrid not in ("interpolate", *_AVERAGING):
+            raise UsageError(
+                f"--regrid is interpolate, {' or '.join(_AVERAGING)}, not {self.regrid!r}."
+            )
+        if (self.kernel or self.regrid != "interpolate") and not self.uses_kernels:
+            raise UsageError("--kernel and --regrid go with --smoothing kernel or both-kernels.")
 
+    @property
+    def uses_kernels(self) -> bool:
+        return self.method in ("kernel", "both-kernels")
 
-def _apply(matrices: Array, vectors: Array) -> Array:
-    return np.einsum("pij,pj->pi", matrices, vectors)
+    @property
+    def regridding(self) -> Any:
+        return self.method if self.method in _AVERAGING else self.regrid
 
 
 @dataclass(frozen=True)
 class Smoother:
-    """Smooths references by the kernels of `retrieved`, whose levels are in stored order."""
+    """`retrieved` are the profiles of A, with their levels in stored order."""
 
     connection: Connection
     retrieved: Profiles
-    levels_hpa: Array
-    max_gap_km: float
-    min_coverage: float
+    vertical: Vertical
+    smoothing: Smoothing
 
-    def on_levels(self, rows: Array, references: Profiles, reference_rows: Array) -> Columns:
-        """Each pair's smoothed reference, brought to the levels in the way that its A is."""
+    @property
+    def usable(self) -> Array:
+        needs_own = self.smoothing.uses_kernels and not self.smoothing.kernel
+        return np.isfinite(self.retrieved.profile_column("kernel_id")) | (not needs_own)
+
+    def on_levels(
+        self, rows: Array, stored: Profiles, references: Profiles, reference_rows: Array
+    ) -> Columns:
+        """Each pair's smoothed reference, brought to the levels in the way that its A is.
+
+        `references` are `stored`, ordered.
+        """
         result: Columns = {}
-        lengths = self.retrieved.counts[rows]
+        standard = self.smoothing.kernel
+        lengths = (
+            np.full(len(rows), len(standard.apriori)) if standard else self.retrieved.counts[rows]
+        )
         for length in np.unique(lengths).tolist():
             pairs = np.flatnonzero(lengths == length)
             step = max(1, _KERNEL_ELEMENTS_AT_ONCE // length**2)
             for some in np.split(pairs, range(step, len(pairs), step)):
-                own = self.retrieved.take(rows[some])
-                for name, values in self._of_one_length(
-                    own, references, reference_rows[some]
-                ).items():
-                    result.setdefault(name, np.full((len(rows), len(self.levels_hpa)), np.nan))
+                own, partners = (
+                    self._on_kernel_levels(self.retrieved.take(rows[some])),
+                    reference_rows[some],
+                )
+                if self.smoothing.method == "both-kernels":
+                    adjusted = self._with_common_apriori(own, stored.take(partners))
+                    found = self._of_one_length(own, adjusted, np.arange(len(some)))
+                else:
+                    found = self._of_one_length(own, references, partners)
+                for name, values in found.items():
+                    result.setdefault(name, np.full((len(rows), values.shape[1]), np.nan))
                     result[name][some] = values
         return result
 
-    def _of_one_length(self, own: Profiles, references: Profiles, rows: Array) -> Columns:
-        def square(name: str) -> Array:
-            return own.level_column(name).reshape(len(own), -1)
+    def _on_kernel_levels(self, own: Profiles) -> Profiles:
+        if not (standard := self.smoothing.kernel):
+            return own
+        count = len(own)
+        apriori = self._apriori_at(own, standard.pressure_hpa)
+        levels = {
+            "pressure_hpa": np.tile(standard.pressure_hpa, count),
+            "apriori": np.where(np.isnan(standard.apriori), apriori, standard.apriori).ravel(),
+            "value": np.zeros(count * len(standard.apriori)),
+        }
+        return replace(own, offsets=np.arange(count + 1) * len(standard.apriori), per_level=levels)
 
-        ids = own.per_profile["kernel_id"].astype(int).tolist()
-        kernels = read_matrices(self.connection, sorted(set(ids)))
-        sampling = references, square("pressure_hpa"), self.max_gap_km, rows
-        reference = interpolate(*sampling)
-        smoothed, coverage = smooth(
-            np.stack([kernels[each].values for each in ids]),
-            np.array([kernels[each].space == "log" for each in ids]),
-            square("apriori"),
-            reference,
-            self.min_coverage,
-            interpolation_correlation(*sampling) if "random_error" in reference else None,
+    def _apriori_at(self, own: Profiles, targets: Array) -> Array:
+        levels = {
+            "pressure_hpa": own.level_column("pressure_hpa"),
+            "value": own.level_column("apriori"),
+        }
+        return interpolate(
+            ordered(replace(own, per_level=levels)), targets, self.vertical.max_gap_km
+        )["value"]
+
+    def _stored_kernels(self, profiles: Profiles) -> tuple[Array, Array]:
+        """Of profiles of one length, and which are for logarithms. One that is lacking is NaN."""
+        ids, length = profiles.profile_column("kernel_id"), int(profiles.counts[0])
+        found = read_matrices(
+            self.connection, np.unique(ids[np.isfinite(ids)]).astype(int).tolist()
         )
-        # Where A is screened out, its stand-in is too, so that both bridge the same holes.
-        smoothed["value"][np.isnan(square("value"))] = np.nan
-        result = self._regridded(own, smoothed)
-        coverage = np.where(np.isnan(smoothed["value"]), np.nan, coverage)
-        return result | {"kernel_coverage": self._regridded(own, {"value": coverage})["value"]}
+        kernels, in_log = np.full((len(ids), length, length), np.nan), np.zeros(len(ids), bool)
+        for row in np.flatnonzero(np.isfinite(ids)):
+            kernels[row], in_log[row] = (
+                found[int(ids[row])].values,
+                found[int(ids[row])].space == "log",
+            )
+        if "kernel_scale" in profiles.per_level:
+            scale = np.where(in_log[:, None], 1, _square(profiles, "kernel_scale"))
+            kernels *= scale[:, :, None] / scale[:, None, :]
+        return kernels, in_log
 
-    def _regridded(self, own: Profiles, columns: Columns) -> Columns:
-        levels = {name: own.level_column(name) for name in ("pressure_hpa", "flags")}
-        levels |= {name: values.ravel() for name, values in columns.items()}
-        profiles = Profiles(own.variable, own.units, own.offsets, own.per_profile, levels)
-        return interpolate(ordered(profiles), self.levels_hpa, self.max_gap_km)
+    def _with_common_apriori(self, own: Profiles, references: Profiles) -> Profiles:
+        """Each reference as if retrieved with the a priori of its A (Rodgers and Connor, 2003)."""
+        parts, groups = (
+            [],
+            [np.flatnonzero(references.counts == n) for n in np.unique(references.counts)],
+        )
+        for rows in groups:
+            some = references.take(rows)
+            apriori, value = _square(some, "apriori"), _square(some, "value")
+            common = self._apriori_at(own.take(rows), _square(some, "pressure_hpa"))
+            common = np.where(np.isnan(common), apriori, common)
+            kernels, in_log = self._stored_kernels(some)
+            seen = smooth(kernels, in_log, apriori, {"value": common}, 0)[0]["value"]
+            with np.errstate(all="ignore"):
+                moved = np.where(in_log[:, None], value * common / seen, value + common - seen)
+            parts.append(some.with_levels(value=moved.ravel()))
+        return ordered(concatenate(parts).take(np.argsort(np.concatenate(groups))))
+
+    def _sampled(
+        self, own: Profiles, references: Profiles, rows: Array
+    ) -> tuple[Columns, Array | None]:
+        """The references on the levels of `own`, and how their random errors correlate."""
+        targets, gap = _square(own, "pressure_hpa"), self.vertical.max_gap_km
+        if (method := self.smoothing.regridding) != "interpolate":
+            from archive.query.projection import Projection
+
+            in_log = own.profile_column("log_interpolation") == 1
+            return Projection(method, gap, self.smoothing.min_coverage)(
+                references, rows, targets, in_log
+            )
+        found = interpolate(references, targets, gap, rows)
+        if "random_error" not in found or not references.level_count:
+            return found, np.eye(targets.shape[1])
+        return found, interpolation_correlation(references, targets, gap, rows)
+
+    def _of_one_length(self, own: Profiles, references: Profiles, rows: Array) -> Columns:
+        found, correlation = self._sampled(own, references, rows)
+        coverage = None
+        if self.smoothing.uses_kernels:
+            if standard := self.smoothing.kernel:
+                kernels = np.broadcast_to(
+                    standard.kernel.values, (len(own), *standard.kernel.values.shape)
+                )
+                in_log = np.full(len(own), standard.kernel.space == "log")
+            else:
+                kernels, in_log = self._stored_kernels(own)
+            apriori = _square(own, "apriori")
+            found, coverage = smooth(
+                kernels, in_log, apriori, found, self.smoothing.min_coverage, correlation
+            )
+            correlation = found.pop("correlation", None)
+        # Where A is screened out, its stand-in is too, so that both bridge the same holes.
+        found["value"][np.isnan(_square(own, "value"))] = np.nan
+        if self.vertical.columns and correlation is not None and found.keys() & set(ERROR_COLUMNS):
+            tables = map(Correlation, _square(own, "pressure_hpa"), np.nan_to_num(correlation))
+            own = replace(
+                own, per_profile=own.per_profile | {"correlation": np.array(list(tables))}
+            )
+        result = self.vertical.bring(_with_columns(own, found))
+        if coverage is not None:
+            covered = _with_columns(
+                own, {"value": np.where(np.isnan(found["value"]), np.nan, coverage)}
+            )
+            middles = self.vertical.labels()["pressure_hpa"]
+            result["kernel_coverage"] = interpolate(covered, middles, self.vertical.max_gap_km)[
+                "value"
+            ]
+        return result
+
+
+def _square(profiles: Profiles, name: str) -> Array:
+    return profiles.level_column(name).reshape(len(profiles), -1)
+
+
+def _with_columns(own: Profiles, columns: Columns) -> Profiles:
+    levels = {name: own.level_column(name) for name in ("pressure_hpa", "flags")}
+    return ordered(
+        replace(own, per_level=levels | {n: values.ravel() for n, values in columns.items()})
+    )

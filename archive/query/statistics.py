@@ -1,70 +1,207 @@
 """Statistics of the differences A minus B, level by level."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from archive.model import Array, Columns
+from archive.model import Array, Columns, as_columns, take_rows
+from archive.query.uncertainty import Sharing
 
 BIAS_COLUMNS = (
     "pressure_hpa n mean_a mean_b mean_diff median_diff sd_diff sem_diff mrd_percent "
-    "combined_random combined_systematic n_a n_b"
+    "combined_random combined_systematic n_a n_b n_effective ci_low ci_high verdict robust_sd "
+    "mean_rd_percent chi_square chi_square_p"
 ).split()
+_SD_PER_MEDIAN_DEVIATION = 1.482602218505602
 
 
-def bias_table(
-    levels_hpa: Array,
-    a: Columns,
-    rows_a: Array,
-    b: Columns,
-    rows_b: Array,
-    ids: tuple[Array, Array],
-) -> Columns:
-    """One row for each level at which some pair has both values.
+@dataclass(frozen=True)
+class Level:
+    """The pairs that have both values on one level."""
 
-    `a` and `b` have a column a level. Pair i is rows_a[i] of `a` and rows_b[i] of `b`, and is
-    between the profiles ids[0][i] and ids[1][i].
-    """
-    distinct_a, distinct_b = (np.unique(each, return_inverse=True)[1] for each in ids)
-    table = []
-    for level, pressure in enumerate(levels_hpa):
-        both = np.isfinite(a["value"][rows_a, level] - b["value"][rows_b, level])
-        if both.any():
-            at_a = {name: values[rows_a[both], level] for name, values in a.items()}
-            at_b = {name: values[rows_b[both], level] for name, values in b.items()}
-            counts = {
-                "n_a": np.count_nonzero(np.bincount(distinct_a[both])),
-                "n_b": np.count_nonzero(np.bincount(distinct_b[both])),
-            }
-            row = {"pressure_hpa": pressure} | _summary(at_a, at_b) | counts
-            if "kernel_coverage" in b:
-                row["kernel_coverage"] = at_b["kernel_coverage"].mean()
-            table.append(row)
-    return {
-        name: np.array([row[name] for row in table]) for name in next(iter(table), BIAS_COLUMNS)
-    }
+    a: Columns
+    b: Columns
+    sharing: Sharing
+    pairs: Array  # their rows
+
+    @property
+    def difference(self) -> Array:
+        return self.a["value"] - self.b["value"]
+
+    def averaged(self, side: str) -> "Level":
+        """One pair for each profile of the other side, with the mean of its matches."""
+        kept, merged = (self.sharing.b, self.a) if side == "a" else (self.sharing.a, self.b)
+        _, first, group, sizes = np.unique(
+            kept, return_index=True, return_inverse=True, return_counts=True
+        )
+        means = {
+            name: np.sqrt(np.bincount(group, values**2)) / sizes
+            if name == "random_error"
+            else np.bincount(group, values) / sizes
+            for name, values in merged.items()
+        }
+        sides = {"a": take_rows(self.a, first), "b": take_rows(self.b, first)} | {side: means}
+        sharing = Sharing(self.sharing.a[first], self.sharing.b[first])
+        return Level(sides["a"], sides["b"], sharing, self.pairs[first])
 
 
-def _summary(a: Columns, b: Columns) -> dict[str, float]:
-    difference = a["value"] - b["value"]
-    count, mean_b = len(difference), b["value"].mean()
+@dataclass(frozen=True)
+class Paired:
+    """Both sides on the same levels. Pair i is row rows_a[i] of `a` and rows_b[i] of `b`."""
+
+    levels: Columns  # pressure_hpa, and the edges of partial columns
+    a: Columns
+    rows_a: Array
+    b: Columns
+    rows_b: Array
+    sharing: Sharing
+    pairs: Array  # the rows that count
+    average: str = "none"
+
+    def only(self, pairs: Array) -> "Paired":
+        return replace(self, pairs=pairs)
+
+    def level(self, index: int) -> Level:
+        rows_a, rows_b = self.rows_a[self.pairs], self.rows_b[self.pairs]
+        both = np.isfinite(self.a["value"][rows_a, index] - self.b["value"][rows_b, index])
+        pairs = self.pairs[both]
+        level = Level(
+            {name: values[rows_a[both], index] for name, values in self.a.items()},
+            {name: values[rows_b[both], index] for name, values in self.b.items()},
+            Sharing(self.sharing.a[pairs], self.sharing.b[pairs]),
+            pairs,
+        )
+        return level if self.average == "none" else level.averaged(self.average)
+
+    def by_level(self, summary: Callable[[Level], dict[str, Any] | None]) -> list[dict[str, Any]]:
+        """A row for each level at which some pair has both values."""
+        rows = []
+        for index in range(len(self.levels["pressure_hpa"])):
+            if len((level := self.level(index)).pairs) and (row := summary(level)):
+                rows.append({name: values[index] for name, values in self.levels.items()} | row)
+        return rows
+
+
+def bias_summary(level: Level) -> dict[str, Any]:
+    a, b, difference = level.a["value"], level.b["value"], level.difference
+    count, mean, median = len(difference), difference.mean(), float(np.median(difference))
     spread = difference.std(ddof=1) if count > 1 else np.nan
-    return {
+    error, margin = level.sharing.mean_error(difference)
+    n_a, n_b = (np.count_nonzero(np.bincount(each)) for each in (level.sharing.a, level.sharing.b))
+    systematic = _combined(level, "systematic_error")
+    deviation = float(np.median(np.abs(difference - median))) if count > 1 else np.nan
+    row = {
         "n": count,
-        "mean_a": a["value"].mean(),
-        "mean_b": mean_b,
-        "mean_diff": difference.mean(),
-        "median_diff": float(np.median(difference)),
+        "mean_a": a.mean(),
+        "mean_b": b.mean(),
+        "mean_diff": mean,
+        "median_diff": median,
         "sd_diff": spread,
         "sem_diff": spread / np.sqrt(count),
-        "mrd_percent": 100 * difference.mean() / mean_b if mean_b else np.nan,
-        "combined_random": _combined(a, b, "random_error"),
-        "combined_systematic": _combined(a, b, "systematic_error"),
+        "mrd_percent": 100 * mean / b.mean() if b.mean() else np.nan,
+        "combined_random": _combined(level, "random_error"),
+        "combined_systematic": systematic,
+        "n_a": n_a,
+        "n_b": n_b,
+        "n_effective": np.clip((spread / error) ** 2, 1, count)
+        if error > 0
+        else float(min(n_a, n_b)),
+        "ci_low": mean - margin,
+        "ci_high": mean + margin,
+        "verdict": _verdict(abs(mean), margin, systematic),
+        "robust_sd": _SD_PER_MEDIAN_DEVIATION * deviation,
+        "mean_rd_percent": 100 * (difference / b).mean() if b.all() else np.nan,
+    }
+    row |= zip(("chi_square", "chi_square_p"), _precision_test(level), strict=True)
+    if "kernel_coverage" in level.b:
+        row["kernel_coverage"] = level.b["kernel_coverage"].mean()
+    return row
+
+
+def _verdict(size: float, margin: float, systematic: float) -> str | None:
+    if np.isnan(systematic):
+        return None
+    if size - margin > systematic:
+        return "exceeds"
+    return "within" if size + margin <= systematic else "undecided"
+
+
+def _variances(level: Level, error: str) -> tuple[Array, Array, Array]:
+    """Of A and B, in the pairs in which both sides state one; and which those are."""
+    a, b = (each.get(error, np.nan * each["value"]) ** 2 for each in (level.a, level.b))
+    stated = np.isfinite(a + b)
+    return a[stated], b[stated], stated
+
+
+def _combined(level: Level, error: str) -> float:
+    a, b, _ = _variances(level, error)
+    return float(np.sqrt((a + b).mean())) if len(a) else np.nan
+
+
+def _precision_test(level: Level) -> tuple[float, float]:
+    a, b, stated = _variances(level, "random_error")
+    if len(a) < 2:
+        return np.nan, np.nan
+    sharing = Sharing(level.sharing.a[stated], level.sharing.b[stated])
+    return sharing.precision_test(level.difference[stated], a, b)
+
+
+def precision_summary(level: Level) -> dict[str, Any]:
+    """For pairs within one dataset, whose differences have twice the variance of its noise."""
+    halves = level.difference**2 / 2
+    variance, margin = halves.mean(), level.sharing.mean_error(halves)[1]
+    # On a log scale, where the mean of squares is nearly symmetric.
+    factor = np.exp(margin / variance / 2) if variance else np.nan
+    mean = (level.a["value"] + level.b["value"]).mean() / 2
+    return precision_row(
+        len(halves),
+        mean,
+        variance,
+        (1 / factor, factor),
+        _combined(level, "random_error") / np.sqrt(2),
+    )
+
+
+def precision_row(
+    count: int, mean: float, variance: float, factors: tuple[float, float], stated: float
+) -> dict[str, Any]:
+    precision = np.sqrt(variance)
+    return {
+        "n": count,
+        "mean": mean,
+        "precision": precision,
+        "ci_low": precision * factors[0],
+        "ci_high": precision * factors[1],
+        "precision_percent": 100 * precision / abs(mean) if mean else np.nan,
+        "stated_random": stated,
     }
 
 
-def _combined(a: Columns, b: Columns, error: str) -> float:
-    """The root mean of the summed variances, over the pairs in which both sides state one."""
-    if error not in a or error not in b:
-        return np.nan
-    variance = a[error] ** 2 + b[error] ** 2
-    stated = variance[np.isfinite(variance)]
-    return float(np.sqrt(stated.mean())) if len(stated) else np.nan
+def triple_errors(covariance: Array) -> Array:
+    """The error variance of each of three measurements of one truth, in its own scale."""
+    others = [(1, 2), (0, 2), (0, 1)]
+    with np.errstate(all="ignore"):
+        return np.array(
+            [
+                covariance[i, i] - covariance[i, j] * covariance[i, k] / covariance[j, k]
+                for i, (j, k) in enumerate(others)
+            ]
+        )
+
+
+def by_cloud_scheme(table: Columns) -> Columns:
+    """The MRD and count under each scheme, side by side (Sembhi 2007, table 5.4)."""
+    keys = list(table)[1 : list(table).index("n")]
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+    blank = {
+        f"{name} {scheme}": each
+        for scheme in table["cloud"]
+        for name, each in (("mrd", np.nan), ("n", 0))
+    }
+    for row, scheme in enumerate(table["cloud"]):
+        labels = {name: table[name][row] for name in keys}
+        found = {f"mrd {scheme}": table["mrd_percent"][row], f"n {scheme}": table["n"][row]}
+        rows.setdefault(tuple(labels.values()), labels | blank).update(found)
+    return as_columns(list(rows.values()))

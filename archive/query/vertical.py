@@ -1,6 +1,6 @@
 """Bringing profiles to other pressure levels: linear in ln p, and never extrapolated."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
@@ -15,6 +15,23 @@ SAME_LEVEL = 1e-3
 _HOLE_IN_USUAL_STEPS = 10
 _LEVELS_FOR_A_USUAL_STEP = 30
 _INTERPOLATED = ("value", *ERROR_COLUMNS)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """Of a profile's random errors between these pressures, for the column `correlation`."""
+
+    pressure_hpa: Array
+    values: Array
+
+
+def own_correlation(profiles: Profiles, row: int) -> Array | None:
+    """On the levels that the profile has now; None where its errors are independent."""
+    if not isinstance(known := profiles.profile_column("correlation")[row], Correlation):
+        return None
+    pressure = profiles.per_level["pressure_hpa"][profiles.offsets[row] : profiles.offsets[row + 1]]
+    places = (pressure[:, None] == known.pressure_hpa).argmax(axis=1)
+    return known.values[np.ix_(places, places)]
 
 
 def require_interpolable(variable: str, units: str) -> None:
@@ -98,11 +115,11 @@ def interpolate(
 def interpolation_correlation(
     profiles: Profiles, targets: Array, max_gap_km: float, rows: Array
 ) -> Array:
-    """How independent errors correlate between targets that draw on the same stored levels."""
+    """How random errors correlate between targets, as these draw on the stored levels."""
     below, above, weight = _locate(profiles, targets, max_gap_km / SCALE_HEIGHT_KM, rows)
     shares = np.nan_to_num(np.array([1 - weight, weight]) / np.hypot(1 - weight, weight))
     ends = list(zip((below, above), shares, strict=True))
-    return np.sum(
+    result = np.sum(
         [
             (one[:, :, None] == other[:, None, :]) * share[:, :, None] * other_share[:, None, :]
             for one, share in ends
@@ -110,6 +127,18 @@ def interpolation_correlation(
         ],
         axis=0,
     )
+    for place, row in enumerate(rows if "correlation" in profiles.per_profile else ()):
+        if (own := own_correlation(profiles, row)) is not None and len(own):
+            each = np.eye(len(own))
+            weights = sum(
+                share[place, :, None]
+                * each.take(end[place] - profiles.offsets[row], 0, mode="clip")
+                for end, share in ends
+            )
+            covariance = weights @ own @ np.transpose(weights)
+            size = np.sqrt(np.diag(covariance).clip(1e-30))
+            result[place] = covariance / np.outer(size, size)
+    return result
 
 
 def _locate(

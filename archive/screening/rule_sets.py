@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
@@ -29,11 +30,19 @@ class Screen:
     rules: tuple[Rule, ...]
     with_default: bool  # whether each file's own preset comes before `rules`
     caution: str | None = None
+    recorded: tuple[dict[str, Any], ...] = ()  # the rules of a stored run, by dataset and origin
 
     def rules_for(
         self, dataset: str, variable: str, origin: Origin
     ) -> tuple[list[Rule], str | None]:
         """The rules for one kind of file, and what the user should know about them."""
+        for each in self.recorded:
+            if [each[n] for n in ("dataset", "product", "version")] == [
+                dataset,
+                origin.product,
+                origin.version,
+            ]:
+                return [Rule.model_validate(rule) for rule in each["rules"]], None
         rules, caution = self.rules, self.caution
         if self.with_default:
             preset, caution = _default_preset(variable, origin)

@@ -43,7 +43,7 @@ class Tally:
                 failed = rule.fails(profiles.profile_column(rule.field)) & keep
                 # A rule on flags is listed with the rules on levels, unless it acts here.
                 if rule.field != "flags" or failed.any():
-                    self._count(rule.name, int(failed.sum()), int(profiles.counts[failed].sum()))
+                    self.count(rule.name, int(failed.sum()), int(profiles.counts[failed].sum()))
                 keep &= ~failed
         return profiles.where(keep)
 
@@ -55,7 +55,7 @@ class Tally:
         def remove(name: str, failed: Array, always_listed: bool = True) -> None:
             count = int(np.count_nonzero(failed & keep))
             if count or always_listed:
-                self._count(name, 0, count)
+                self.count(name, 0, count)
                 keep[:] &= ~failed
 
         # These two are conventions, not rules: they hold with screening off.
@@ -77,7 +77,7 @@ class Tally:
             remove(rule.name, failed)
         return profiles.with_levels(value=np.where(keep, value, np.nan))
 
-    def _count(self, name: str, profiles: int, values: int) -> None:
+    def count(self, name: str, profiles: int, values: int) -> None:
         entry = self.removed.setdefault(name, Removed())
         entry.profiles += profiles
         entry.values += values

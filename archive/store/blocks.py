@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert, literal, select
 
 from archive.model import Array, Origin, Profiles, concatenate, offsets_from
 from archive.store import schema
@@ -73,26 +73,37 @@ def write_blocks(
 
 
 def find_blocks(
-    connection: Connection, dataset_id: int, variable: str, start: int | None, end: int | None
+    connection: Connection,
+    dataset_id: int,
+    variable: str,
+    start: int | None,
+    end: int | None,
+    source_ids: Collection[int] | None = None,
 ) -> list[Block]:
-    """The blocks with current profiles that may lie between two times, in order of profile id."""
+    """The blocks with current profiles that may lie between two times, in order of profile id.
+
+    With `source_ids`, it is those of these files instead, and superseded profiles count.
+    """
     block, source = schema.block.c, schema.source.c
     query = (
         select(
             *block["block_id", "source_id", "variable", "units", "first_profile_id"],
-            *block["profile_count", "level_count", "superseded_count"],
+            *block["profile_count", "level_count"],
+            block.superseded_count if source_ids is None else literal(0),
             *source["product", "product_version", "simulated"],
         )
         .join_from(schema.block, schema.source)
         .where(block.dataset_id == dataset_id, block.variable == variable)
-        .where(block.superseded_count < block.profile_count)
         .order_by(block.first_profile_id)
     )
+    if source_ids is None:
+        query = query.where(block.superseded_count < block.profile_count)
     if start is not None:
         query = query.where(block.end_time >= to_datetime(start))
     if end is not None:
         query = query.where(block.start_time <= to_datetime(end))
-    return [Block(*row[:8], Origin(*row[8:])) for row in connection.execute(query)]  # type: ignore[call-arg]
+    rows = (r for r in connection.execute(query) if source_ids is None or r.source_id in source_ids)
+    return [Block(*row[:8], Origin(*row[8:])) for row in rows]
 
 
 def read_blocks(

@@ -63,6 +63,8 @@ def find_variable(connection: Connection, dataset: str, name: str) -> str:
     for stored in names:
         if stored.casefold() == standard_name(name).casefold():
             return stored
+    if other := next((each for each in names if each.startswith(f"{standard_name(name)}_")), None):
+        raise LimbaseError(f"{dataset} has {name} only as {other}; --air DATASET converts that.")
     raise not_found(f"In dataset {dataset!r}, variable", name, names)
 
 

@@ -27,7 +27,12 @@ def withdraw_corrected_files(
         _source.superseded_by.is_(None),
         _source.source_id != source_id,
     )
-    versions = connection.execute(earlier).all()
+    # The cloud indices of some spectra do not correct what was retrieved from them.
+    versions = [
+        old
+        for old in connection.execute(earlier)
+        if (old.product, new.product) != ("retrieval", "spectra")
+    ]
     corrected = [old for old in versions if _is_correction(connection, old, new, soundings)]
     if versions and not corrected:
         return 0, [

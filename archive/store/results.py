@@ -6,10 +6,13 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, insert
+from sqlalchemy import Connection, Table, column, insert, select, table
 
-from archive.model import Columns, Profiles
+from archive.errors import LimbaseError
+from archive.model import Columns, Profiles, offsets_from
 from archive.store import runs, schema
+from archive.store.backend import Rows
+from archive.store.catalogue import as_rows
 from archive.store.database import Database, insert_columns
 
 
@@ -54,12 +57,71 @@ def store_comparison(
 
 
 def store_grid(database: Database, provenance: Provenance, cells: Iterable[Columns]) -> int:
-    [dataset_id] = provenance.dataset_ids
+    dataset_id = provenance.dataset_ids[0]
     with database.writing() as connection:
         run_id = _store_run(connection, provenance, schema.grid, {"dataset_id": dataset_id})
         for some in cells:
             _store_rows(connection, schema.grid_cell, run_id, some)
     return run_id
+
+
+def list_comparisons(connection: Connection) -> Rows:
+    names = "run_id kind dataset_a dataset_b variable units pair_count simulated started".split()
+    view = table("comparisons", *map(column, names))
+    return as_rows(connection, select(view).order_by(view.c.run_id))
+
+
+def read_comparison(connection: Connection, run_id: int) -> tuple[dict[str, Any], Columns | None]:
+    """Its description, and its pairs or its bias table; None for a kind whose table is not kept."""
+    about = runs.describe_run(connection, run_id)
+    query = select(schema.comparison).where(schema.comparison.c.run_id == run_id)
+    if (own := connection.execute(query).mappings().first()) is None:
+        raise LimbaseError(f"Run {run_id} is no comparison; `limbase comparisons` lists them.")
+    about |= own.items()  # type: ignore[arg-type]
+    if about["kind"] != "bias":
+        return about, _read(connection, schema.comparison_pair, run_id) if about[
+            "kind"
+        ] == "collocate" else None
+    levels = _read(connection, schema.comparison_level, run_id)
+    names = list(levels)[1:]
+    always = names[names.index("n") : names.index("kernel_coverage")]
+    return about, {
+        name: levels[name]
+        for name in names
+        if name in always or any(cell is not None and cell == cell for cell in levels[name])
+    }
+
+
+def read_inputs(
+    connection: Connection, run_id: int
+) -> tuple[frozenset[int], Columns, Profiles | None]:
+    """A comparison's files and pairs, and what it sampled of an analysis."""
+    sources = frozenset(_read(connection, schema.run_source, run_id)["source_id"].tolist())
+    rows = _read(connection, schema.comparison_sample, run_id)
+    if not len(rows["profile_a"]):
+        return sources, _read(connection, schema.comparison_pair, run_id), None
+    ids, counts = np.unique(rows["profile_a"], return_counts=True)
+    levels = {name: rows[name] for name in ("pressure_hpa", "value")}
+    pairs = {
+        "profile_a": ids,
+        "profile_b": ids,
+        "distance_km": np.nan * ids,
+        "time_diff_h": np.nan * ids,
+    }
+    return sources, pairs, Profiles("", "", offsets_from(counts), {"profile_id": ids}, levels)
+
+
+def _read(connection: Connection, source: Table, run_id: int) -> Columns:
+    wanted = [each for each in source.c if each.name != "run_id"]
+    query = select(*wanted).where(source.c.run_id == run_id).order_by(*source.primary_key)
+    rows = connection.execute(query).all()
+    return {
+        each.name: np.array(
+            [row[place] for row in rows],
+            float if each.type.python_type is float else object if each.nullable else None,
+        )
+        for place, each in enumerate(wanted)
+    }
 
 
 def _store_run(

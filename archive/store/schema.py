@@ -334,10 +334,21 @@ comparison_level = Table(
     Column("run_id", ForeignKey("comparison.run_id"), primary_key=True),
     Column("row_index", Integer, primary_key=True),
     Column("cloud", Text),
+    *_numbers("distance_km", "time_h"),
+    *(Column(name, Text) for name in ("season", "month")),
+    Column("year", Integer),
+    *(Column(name, Text) for name in ("day", "band")),
+    *_numbers("longitude"),
+    *(Column(name, Text) for name in ("station", "node")),
     Column("pressure_hpa", Double, nullable=False),
-    *(Column(name, BigInteger, nullable=False) for name in ("n", "n_a", "n_b")),
+    *_numbers("bottom_hpa", "top_hpa"),
+    Column("n", BigInteger, nullable=False),
     *_numbers("mean_a", "mean_b", "mean_diff", "median_diff", "sd_diff", "sem_diff"),
-    *_numbers("mrd_percent", "combined_random", "combined_systematic", "kernel_coverage"),
+    *_numbers("mrd_percent", "combined_random", "combined_systematic"),
+    *(Column(name, BigInteger, nullable=False) for name in ("n_a", "n_b")),
+    *_numbers("n_effective", "ci_low", "ci_high"),
+    Column("verdict", Text),
+    *_numbers("robust_sd", "mean_rd_percent", "chi_square", "chi_square_p", "kernel_coverage"),
 )
 
 grid = Table(
@@ -358,5 +369,6 @@ grid_cell = Table(
     *(Column(name, Double, primary_key=True) for name in ("pressure_hpa", "latitude", "longitude")),
     Column("count", BigInteger, nullable=False),
     *_numbers("mean", "std", "grid_box_error"),
+    *_numbers("bottom_hpa", "top_hpa", "median", "evenness", "mean_a", "mean_b"),
     sqlite_with_rowid=False,
 )

@@ -46,6 +46,7 @@ def is_stored(connection: Connection, file: SourceFile) -> bool:
     )
     if file.recipe:
         of_source = (block.dataset_id == file.dataset_id) & (block.source_id == source.source_id)
+        same = same.where(source.superseded_by.is_(None))
         same = same.where(~exists().where(of_source, block.superseded_count > 0))
     return connection.scalar(same.limit(1)) is not None
 

@@ -33,7 +33,7 @@ class CloudIndex(Section):
                 return None
             means.append(radiance[..., inside].mean(axis=-1))
         usable = (means[0] > 0) & (means[1] > 0) & np.isfinite(means[0] + means[1])
-        return np.divide(*means, out=np.full(usable.shape, np.nan), where=usable)
+        return np.divide(means[0], means[1], out=np.full(usable.shape, np.nan), where=usable)
 
 
 # Sembhi (2007), table 4.1, in the order in which they stand in for each other.
@@ -84,17 +84,23 @@ class Clouds(Section):
         found = {name: each.of(wavenumber, radiance) for name, each in self.indices.items()}
         return {name: values for name, values in found.items() if values is not None}
 
-    def judge(self, height_km: Array, values: dict[str, Array]) -> tuple[Array, Array]:
-        """Which tangents are cloudy, and which are unknown: no index that applies has a value.
+    def deciding_band(self, height_km: Array, values: dict[str, Array]) -> Array:
+        """For each tangent the first index that has a value, or "".
 
         Over its heights an index is noise. Under them it is not needed, but still counts.
         """
-        cloudy, decided, tested = np.zeros((3, *height_km.shape), bool)
-        for name, index in self.indices.items():
-            tested |= index.applies_at(height_km)
+        band = np.full(height_km.shape, "")
+        for name, index in reversed(self.indices.items()):
             if name in values:
                 low_enough = height_km < max(index.heights_km) + HEIGHT_ALLOWANCE_KM
-                decides = low_enough & (height_km >= self.lowest_km) & ~decided & (values[name] > 0)
-                cloudy |= decides & (values[name] <= index.threshold)
-                decided |= decides
-        return cloudy, tested & ~decided & (height_km >= self.lowest_km)
+                band[low_enough & (height_km >= self.lowest_km) & (values[name] > 0)] = name
+        return band
+
+    def judge(self, height_km: Array, values: dict[str, Array]) -> tuple[Array, Array]:
+        """Which tangents are cloudy, and which are of unknown cloud."""
+        band = self.deciding_band(height_km, values)
+        cloudy, needed = np.zeros((2, *height_km.shape), bool)
+        for name, index in self.indices.items():
+            cloudy |= (band == name) & (values.get(name, np.nan) <= index.threshold)
+            needed |= index.applies_at(height_km) & (height_km >= self.lowest_km)
+        return cloudy, needed & (band == "")

@@ -75,7 +75,8 @@ class Absorber:
         microwave, self._with_continuum = shape == "microwave", with_continuum
         self._dry_continuum = dry_continuum
         low, high = self.frequency.min(), self.frequency.max()
-        self._nodes, self._from_nodes = self.frequency, np.eye(len(self.frequency))
+        self._nodes = self.frequency
+        self._from_nodes: Array | None = None
         reach = np.inf
         if len(self.frequency) > 2 * _SMOOTH_NODES and 0 < 3 * (high - low) < low:
             middle, half, nodes = (
@@ -112,7 +113,8 @@ class Absorber:
                 smooth[name] = smooth.get(name, 0) + part
         sums = _summed(self._near, air, len(self.frequency))
         for name, part in smooth.items():
-            sums[name] = sums.get(name, 0) + part @ self._from_nodes
+            in_band = part if self._from_nodes is None else part @ self._from_nodes
+            sums[name] = sums.get(name, 0) + in_band
         return Absorption(sums.pop("total"), sums.pop("log T") / air.temperature[:, None], sums)
 
 

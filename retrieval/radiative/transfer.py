@@ -51,6 +51,7 @@ def emission(
     paths: Sequence[Path],
     scale: Scale = "rayleigh-jeans",
     background_k: float = COSMIC_BACKGROUND_K,
+    with_slopes: bool = True,
 ) -> Emission:
     """The source is always Planck's; `scale` says only how radiance is put in kelvin."""
     frequency, temperature = absorber.frequency, air.temperature[:, None]
@@ -58,13 +59,14 @@ def emission(
     source = planck_brightness(frequency, temperature)
     behind = planck_brightness(frequency, background_k) if background_k else 0 * frequency
     brightness = np.tile(behind, (len(paths), 1))
-    by_absorption, by_source = np.zeros((2, len(paths), *source.shape))
+    by_absorption, by_source = np.zeros((2, len(paths), len(source) * with_slopes, len(frequency)))
     for ray, path in enumerate(paths):
         geometry = path.below, path.fraction, path.near_km, path.far_km
         _march(
             *geometry, absorption.total, source, brightness[ray], by_absorption[ray], by_source[ray]
         )
-    by_source *= source * (source + photon) / temperature**2
+    if with_slopes:
+        by_source *= source * (source + photon) / temperature**2
     if scale == "planck":
         equivalent = photon / np.log1p(photon / brightness)
         slope = (equivalent**2 / (brightness * (brightness + photon)))[:, None, :]
@@ -86,10 +88,15 @@ def _march(
 ) -> None:
     """Carry `brightness` to the observer, with the source linear in optical depth in a segment."""
     segments, width = len(near_km), len(brightness)
-    passed, far_share = np.empty((segments, width)), np.empty((segments, width))
-    by_depth = np.empty((segments, width))
+    kept = segments if len(by_source) else 1
+    passed, far_share, by_depth = (
+        np.empty((kept, width)),
+        np.empty((kept, width)),
+        np.empty((kept, width)),
+    )
     for near in range(segments - 1, -1, -1):
         i, u, j, v = below[near], fraction[near], below[near + 1], fraction[near + 1]
+        row = near % kept
         for f in range(width):
             depth = near_km[near] * ((1 - u) * absorption[i, f] + u * absorption[i + 1, f])
             depth += far_km[near] * ((1 - v) * absorption[j, f] + v * absorption[j + 1, f])
@@ -101,13 +108,11 @@ def _march(
             else:
                 through = np.exp(-depth)
                 share_per_depth = ((1 - through) / depth - through) / depth
-            passed[near, f], far_share[near, f] = through, share_per_depth * depth
-            by_depth[near, f] = (own - brightness[f]) * through + rise * (through - share_per_depth)
-            brightness[f] = (
-                brightness[f] * through + own * (1 - through) + rise * far_share[near, f]
-            )
+            passed[row, f], far_share[row, f] = through, share_per_depth * depth
+            by_depth[row, f] = (own - brightness[f]) * through + rise * (through - share_per_depth)
+            brightness[f] = brightness[f] * through + own * (1 - through) + rise * far_share[row, f]
     seen = np.ones(width)
-    for near in range(segments):
+    for near in range(segments if len(by_source) else 0):
         for node, length in ((near, near_km[near]), (near + 1, far_km[near])):
             i, u = below[node], fraction[node]
             for f in range(width):

@@ -67,7 +67,7 @@ def test_every_table_comes_in_every_format(limbase, db, command):
 def test_the_promised_columns_in_a_file(limbase, command, columns):
     fill()
     assert limbase(f"{command} -o out.csv").out == ""
-    assert list(pd.read_csv("out.csv")) == columns.split()
+    assert list(pd.read_csv("out.csv"))[: len(columns.split())] == columns.split()
 
 
 @pytest.mark.parametrize("form", ["table", "csv", "json"])
@@ -126,7 +126,7 @@ def test_text_from_a_file_steers_neither_spreadsheet_nor_terminal(limbase):
         ("datasets --db absent.db", 1, "There is no archive at absent.db"),
         ("grid limb --variable O3 -o absent/grid.nc", 1, "folder does not exist"),
         ("bias limb sondes --variable O3 --distance 300 --time 6h", 2, "such as 300km"),
-        ("bias limb sondes --variable O3", 2, "--distance"),
+        ("bias limb sondes --variable O3 --time 6h", 2, "--distance"),
         (f"bias limb sondes {WINDOW} --smoothing heavy", 2, "none, kernel"),
         (f"collocate limb sondes {WINDOW} --nearest best", 2, "none, distance, time"),
         ("grid limb --variable O3 --lat-step 7", 2, "must divide 180"),

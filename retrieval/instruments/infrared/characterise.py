@@ -20,7 +20,7 @@ def characterise_infrared(
         latitude, day_of_year, pointing, *clean_spectra(sounder, air, pointing, extinction)
     )
     results = []
-    for name, found in retrieve_infrared(sounder, scan, np.argsort(pointing)).items():
+    for name, found in retrieve_infrared(sounder, scan, np.argsort(pointing)):
         own, heights = slice(len(found.views)), pointing[found.views]
         result = Characterised(
             name,

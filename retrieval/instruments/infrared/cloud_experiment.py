@@ -118,7 +118,7 @@ class CloudExperiment:
                     for seed in range(1, seeds + 1)
                 ]
             )
-        found = np.array(results)  # by case, seed, gas, value or error, and level
+        found: Array = np.array(results)  # by case, seed, gas, value or error, and level
         clear = found[-1, :, :, :1]
         percent = 100 * (found - np.concatenate([clear, 0 * clear], axis=2)) / clear
         effects = []
@@ -137,7 +137,7 @@ class CloudExperiment:
         return effects
 
     def _retrieved(self, scan: InfraredScan) -> Array:
-        found = retrieve_infrared(self.sounder, scan, np.arange(len(self.pointing))).values()
+        found = dict(retrieve_infrared(self.sounder, scan, np.arange(len(self.pointing)))).values()
         if any(each.views[:_LEVELS_SHOWN].tolist() != list(range(_LEVELS_SHOWN)) for each in found):
             raise RetrievalError("Each gas needs a window at the cloud's tangent and the next.")
         return np.array(

@@ -4,6 +4,7 @@ Every window has a continuum at each low tangent and a zero level. The a priori 
 it only keeps an element finite which nothing measures.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,18 +55,18 @@ def clear_views(sounder: InfraredSounder, scan: InfraredScan) -> Array:
 
 def retrieve_infrared(
     sounder: InfraredSounder, scan: InfraredScan, views: Array | None = None
-) -> dict[str, Fitted]:
+) -> Iterator[tuple[str, Fitted]]:
     views = clear_views(sounder, scan) if views is None else views
     air = sounder.first_guess(scan.latitude, scan.day_of_year)
     zeta = sounder.tangent_zeta(air, np.nan_to_num(scan.pointing_km))
-    found: dict[str, Fitted] = {}
+    first = None
     for name in sounder.settings.targets:
         fit = Fit(sounder, scan, name, views, air, zeta)
-        found[name] = fitted = fit.solve(found.get("temperature"))
+        fitted = fit.solve(first)
         air = fitted.air
         if name == "temperature":
-            views, zeta[fitted.views] = fitted.views, fitted.zeta
-    return found
+            first, views, zeta[fitted.views] = fitted, fitted.views, fitted.zeta
+        yield name, fitted
 
 
 class Fit:

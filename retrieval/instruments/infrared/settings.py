@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from retrieval.base import Array
 from retrieval.instruments.cloud_index import HEIGHT_ALLOWANCE_KM, Clouds
 from retrieval.instruments.limb.antenna import Antenna
-from retrieval.instruments.limb.settings import LimbAir, Orbit, ScanPattern
+from retrieval.instruments.limb.settings import LimbAir, LimbQuality, Orbit, ScanPattern
 from retrieval.instruments.sections import FromZero, Gas, Positive, Section
 
 _WIDEST_WINDOW_CM = 12
@@ -29,6 +29,7 @@ class Spectrometer(Antenna):
 class Microwindow(Section):
     range_cm: tuple[Positive, Positive]
     heights_km: tuple[FromZero, FromZero] = (0, 120)
+    grid_error: Positive = 0.1  # at any point of the table's grid, as a share of the noise
 
     def used_at(self, pointing_km: Array) -> Array:
         low, high = self.heights_km
@@ -68,14 +69,12 @@ class LineLists(Section):
 
 class InfraredAir(LimbAir):
     co2_ppmv: Positive = 375
-    layers_per_decade: int = Field(default=18, ge=12, le=200)
+    layers_per_decade: int = Field(default=36, ge=12, le=200)
 
 
-class Fit(Section):
+class Fit(LimbQuality):
     stopping: Literal["mipas", "strict"] = "mipas"
     continuum_below_km: FromZero = 31.5
-    max_chi_square: Positive = 2
-    max_error_ratio: Positive = 0.5
 
 
 class InfraredErrors(Section):
@@ -115,7 +114,7 @@ class InfraredSettings(Section):
     @property
     def targets(self) -> dict[str, Target]:
         """What is retrieved, in order."""
-        every = {"temperature": self.temperature, **self.gases}
+        every = {"temperature": self.temperature} | {str(k): v for k, v in self.gases.items()}
         return {name: each for name, each in every.items() if each.retrieve}
 
     @model_validator(mode="after")

@@ -45,8 +45,9 @@ def simulated_windows(sounder: InfraredSounder) -> list[Microwindow]:
     """Those of the retrieval, and of cloud index A at all heights where it might be wanted."""
     settings = sounder.settings
     index = settings.clouds.indices["A"]
+    # Only their means are used, so a coarse grid will do.
     for_clouds = [
-        Microwindow(range_cm=span, heights_km=(0, max(index.heights_km)))
+        Microwindow(range_cm=span, heights_km=(0, max(index.heights_km)), grid_error=2)
         for span in (index.band_cm, index.window_cm)
     ]
     return for_clouds + [each for target in settings.targets.values() for each in target.chosen]
@@ -80,7 +81,7 @@ def spectral_noise(
         [
             random.standard_normal((views, len(each)))
             @ noise_root(about, len(each)).T
-            * about.noise_at(each.mean())
+            * (about.noise_at(each.mean()) or np.nan)
             for each in stretches
         ]
     )
@@ -117,7 +118,7 @@ def simulate_infrared(
         if for_clouds.random() < chance:
             thickness = np.exp(for_clouds.uniform(*np.log(sorted(plan.cloud_per_km))))
             extinction = extinction + thickness * cloud_shape(
-                air, for_clouds.uniform(*sorted(plan.cloud_top_km))
+                air, for_clouds.uniform(min(plan.cloud_top_km), max(plan.cloud_top_km))
             )
         wavenumber, radiance = clean_spectra(fine, air, nominal, extinction)
         pointing = nominal + 0.0

@@ -47,8 +47,8 @@ class InfraredSounder:
         )
         self._models: dict[Microwindow, WindowModel] = {}
         self._typical = self.first_guess(0, 1)
-        for gas in settings.spectroscopy.gases:
-            self._typical.mixing_ratio(gas)
+        for absorber in settings.spectroscopy.gases:
+            self._typical.mixing_ratio(absorber)
         for name, target in settings.targets.items():
             gas = "CO2" if name == "temperature" else name
             own = (
@@ -84,6 +84,11 @@ class InfraredSounder:
         return self.layers.tangent_zeta(
             Atmosphere(air.altitude, air.pressure, air.temperature, {}), pointing_km
         )
+
+    def tangents(self, air: Atmosphere, pointing_km: Array) -> tuple[Array, Array]:
+        """The zeta and true altitude of each view's lowest point."""
+        zeta = self.tangent_zeta(air, pointing_km)
+        return zeta, np.interp(zeta, self.layers.zeta, air.altitude)
 
     def ranges_cm(self) -> list[tuple[float, float]]:
         """All that a retrieval reads of a spectrum."""

@@ -24,7 +24,6 @@ from retrieval.radiative.paths import limb_paths
 from retrieval.radiative.transfer import emission
 
 _WING_CM = 25
-_GRID_ERROR_IN_NOISE = 0.1
 _TEST_TANGENTS = 5
 
 
@@ -84,7 +83,7 @@ class WindowModel:
         self._to_channels = (line_shape_matrix(about, self.channels, fine) * to_radiance).T
         if look_up:
             kept = needed_points(
-                self._test_spectra(air) * to_radiance, _GRID_ERROR_IN_NOISE * self.noise
+                self._test_spectra(air) * to_radiance, window.grid_error * self.noise
             )
             self._to_channels = linear_basis(fine[kept], fine).T @ self._to_channels
             self._absorbs = LookUp(fine[kept] * HZ_PER_WAVENUMBER, self.lines, air)
@@ -94,12 +93,13 @@ class WindowModel:
         # Half the levels are enough to show where a spectrum bends.
         air = air.at(air.altitude[::2])
         paths = limb_paths(air, np.linspace(low - 2, high, _TEST_TANGENTS), refraction=False)
-        return emission(air, self._absorbs, paths, background_k=0).brightness
+        return emission(air, self._absorbs, paths, background_k=0, with_slopes=False).brightness
 
     def __call__(
         self, air: Atmosphere, zeta: Array, extinction: Array, bases: Bases | None = None
     ) -> dict[str, Array]:
         """`value` by view and channel, and with `bases` the slopes by each and by `zeta`."""
+        with_slopes = bases is not None
         # Water does not refract the infrared as it does microwaves.
         dry, layers, bases = replace(air, vmr={}), self.layers, bases or Bases()
         pointing = layers.heights(dry)[1][0]
@@ -107,9 +107,8 @@ class WindowModel:
         reach = self.about.reach_km + 1.01 * np.diff(pointing)
         tangents = np.union1d(np.flatnonzero(apart < reach), np.argsort(apart)[:2])
         lines = Sightlines(layers, dry, self.about, zeta, tangents, bases.temperature)
-        seen = emission(
-            air, _WithExtinction(self._absorbs, extinction), lines.paths, background_k=0
-        )
+        absorbs = _WithExtinction(self._absorbs, extinction)
+        seen = emission(air, absorbs, lines.paths, background_k=0, with_slopes=with_slopes)
         rays = seen.brightness @ self._to_channels
         found = {"value": lines.seen(rays)}
         if bases.temperature is not None:

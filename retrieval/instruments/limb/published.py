@@ -246,7 +246,8 @@ def polar_winter(build: Build, count: int = 30) -> list[dict[str, Any]]:
         for name in "abc"
     }
     rows = []
-    for way, changes in (ways | {"non-linear": {}}).items():
+    ways["non-linear"] = {}
+    for way, changes in ways.items():
         sounder = build(changes)
         found = [retrieve_scan(sounder, each.scan)["H2O"] for each in scans]
         error = np.array([each.column.ppmv for each in found]) - truth

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from archive import LimbaseError
-from archive.query.smoothing import smooth
+from archive.query.kernels import smooth
 from tests import files
 from tests.files import O3, long_csv, profile
 
@@ -48,7 +48,7 @@ def test_every_statistic_by_hand(archive):
         archive.ingest(long_csv(f"{name}.csv", *rows), name)
     spread = statistics.stdev([1, -1, 6])
     [row] = archive.bias("a", "b", **WINDOW).to_dict("records")
-    assert row == pytest.approx(
+    assert dict(list(row.items())[:13]) == pytest.approx(
         {"pressure_hpa": 100, "n": 3, "n_a": 3, "n_b": 3, "mean_a": 4, "mean_b": 2}
         | {"mean_diff": 2, "median_diff": 1, "sd_diff": spread, "sem_diff": spread / 3**0.5}
         | {"mrd_percent": 100, "combined_random": 0.5, "combined_systematic": 1}

@@ -1,0 +1,47 @@
+"""`comparisons`: listing, showing and repeating what was stored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from archive.jobs.comparison import rerun_comparison
+from archive.model import Array, Columns
+from archive.store import results
+from archive.store.backend import Rows
+from archive.store.database import Database, Location
+
+
+@dataclass(frozen=True)
+class StoredComparison:
+    table: Columns
+    simulated: bool
+    units: str
+    message: str
+    differs: list[str]  # the columns in which a re-run does
+
+
+def list_comparisons(location: Location) -> Rows:
+    with Database(location) as database, database.reading() as connection:
+        return results.list_comparisons(connection)
+
+
+def stored_comparison(location: Location, run_id: int, rerun: bool = False) -> StoredComparison:
+    """The table of a drift or a precision is not kept, and is always worked out again."""
+    with Database(location) as database, database.reading() as connection:
+        about, table = results.read_comparison(connection, run_id)
+    message, differs = about["message"], []
+    if rerun or table is None:
+        kind, again = rerun_comparison(location, run_id)
+        stored, table = table, again.pairs if kind == "collocate" else again.levels
+        if stored is not None:
+            differs = [name for name, each in stored.items() if not _same(each, table.get(name))]
+            message += "" if differs else " It gives the stored numbers again."
+    return StoredComparison(table, about["simulated"], about["units"], message, differs)
+
+
+def _same(stored: Array, again: Array | None) -> bool:
+    if again is None or len(again) != len(stored):
+        return False
+    if stored.dtype.kind == "f":
+        return bool(np.allclose(stored, again, rtol=1e-9, atol=1e-12, equal_nan=True))
+    return bool(stored.tolist() == again.tolist())
