@@ -114,7 +114,7 @@ def experiment(
     say(f"SIMULATED, from a retrieved extinction of {found.extinction_per_km:.3g} per km.")
     for gas, threshold in found.thresholds.items():
         where = "for every cloud tried" if threshold is None else f"above CI-A {threshold:.2f}"
-        say(f"{gas}: the cloud error is under {limit:g}% {where}.")
+        say(f"{gas}: the mean cloud error of {seeds} seeds is under {limit:g}% {where}.")
     for note in found.notes:
         say(f"Note: {note}")
 

@@ -168,3 +168,18 @@ def sounder(name="sounder.toml", **sections):
     return write(
         name, as_toml(merged({"preset": "uars-mls", "simulation": {"count": 2}}, sections))
     )
+
+
+# Changes that cut the preset down to one narrow window a product, with SYNTHETIC lines.
+SMALL_MIPAS = {
+    "scan": {"tangent_km": [27, 24, 21, 18, 15, 12]},
+    "atmosphere": {"layers_per_decade": 12},
+    "spectrometer": {"fine_cm": 0.001},
+    "spectroscopy": {"synthetic_gases": ["CO2", "H2O", "O3"]},
+    "clouds": {"indices": {"A": {"band_cm": [791, 793]}}},
+    "temperature": {"only": ["PT_middle", "PT_lower"]},
+    "gases": {
+        "H2O": {"only": ["narrow"], "windows": {"narrow": {"range_cm": [1651, 1652.5]}}},
+        "O3": {"only": ["narrow"], "windows": {"narrow": {"range_cm": [1123, 1124.5]}}},
+    },
+}

@@ -78,6 +78,8 @@ def indices_of(
     """`retrieved` is the tangents' altitudes and pressures, where they are known."""
     altitude, pressure = retrieved or (found.pointing_km, np.nan * found.pointing_km)
     bands = clouds.compute(found.wavenumber, found.radiance)
+    if bands and "A" not in bands:
+        notes.append(f"the spectra lack the ranges of index A; {next(iter(bands))} stands in")
     if unknown := np.count_nonzero(clouds.judge(found.pointing_km, bands)[1]):
         notes.append(f"{unknown} tangents are of unknown cloud: a window is missing or not above 0")
     scan = np.indices(found.pointing_km.shape)[0].ravel()

@@ -21,15 +21,15 @@ from archive.query.smoothing import Smoothing
 DISTANCE, TIME = "800km", "12h"
 _LABEL = "SIMULATED.txt"
 _SOUNDER = """\
-# A SIMULATED day of the Microwave Limb Sounder on UARS, thinned to every 31st scan.
+# A SIMULATED day of the Microwave Limb Sounder on UARS, thinned to every 55th scan.
 preset = "uars-mls"
 
 [temperature]
 analysis = { dataset = "analysis" }
 
 [simulation]
-count = 42
-every = 31
+count = 24
+every = 55
 """
 _RADIOMETER = """\
 # A SIMULATED radiometer. `limbase runs RUN_ID --settings` lists every setting.
@@ -103,7 +103,7 @@ def _limb_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Colu
     setup = load_setup(settings)
     say(f"simulate   63 and 183 GHz limb radiances, as {settings} describes them")
     radiances, _ = run_simulation(archive, setup, made)
-    for dataset in ("analysis", "correlative"):
+    for dataset in ("analysis", "correlative", "lidar"):
         checked(ingest(archive, [made / f"{dataset}.nc"], dataset).outcomes)
     counts = checked(retrieve(archive, setup, [radiances], "uars").outcomes)
     say(f"retrieve   {counts['profiles']} new profiles of temperature and water vapour")

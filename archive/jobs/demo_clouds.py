@@ -32,7 +32,7 @@ gases = ["CO2", "H2O"]
 synthetic_gases = ["CO2", "H2O"]
 
 [simulation]
-count = 40
+count = 32
 max_latitude = 20
 cloudy = 0.6
 cloud_top_km = [13, 15]

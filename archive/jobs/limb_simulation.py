@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from archive.air import hydrostatic_altitude_km
 from archive.formats.limb_radiances import LimbRadiances, write_radiances
 from archive.formats.netcdf import write_netcdf
 from archive.model import Array, Columns, take_rows
@@ -13,9 +14,10 @@ from retrieval.instruments.limb.orbit import Track, tangent_track
 from retrieval.instruments.limb.simulation import simulate_scans
 from retrieval.instruments.limb.sounder import LimbSounder
 
-FILES = ("spectra.nc", "truth.nc", "analysis.nc", "correlative.nc")
+FILES = ("spectra.nc", "truth.nc", "analysis.nc", "correlative.nc", "lidar.nc")
 # The correlative instrument sees every second truth, an hour later, with noise.
 _CORRELATIVE_KELVIN, _CORRELATIVE_SHARE = 1.0, 0.03
+_LIDAR_HPA, _LIDAR_BOTTOM_KM = (50, 0.05), 20.5
 
 
 def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, str]) -> None:
@@ -33,7 +35,9 @@ def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, s
         every_channel[..., product.band.used] = [each.scan.brightness[name] for each in made]
         brightness[product.band.name] = every_channel
     pointing = np.array([each.scan.pointing_km for each in made])
-    spectra, truth_file, analysis_file, correlative_file = (folder / name for name in FILES)
+    spectra, truth_file, analysis_file, correlative_file, lidar_file = (
+        folder / name for name in FILES
+    )
     write_radiances(
         spectra,
         LimbRadiances(
@@ -68,7 +72,32 @@ def write_simulated_orbit(sounder: LimbSounder, folder: Path, about: dict[str, s
             else _CORRELATIVE_SHARE * np.abs(values)
         )
         seen[name] = random.normal(values, error), error
-    write(correlative_file, take_rows(place | {"time": time + HOUR}, slice(None, None, 2)), seen)
+    later = take_rows(place | {"time": time + HOUR}, slice(None, None, 2))
+    write(correlative_file, later, seen)
+    pressure = sounder.layers.pressure[sounder.layers.levels]
+    _write_lidar(lidar_file, about, later, pressure, truths["temperature"][::2], random)
+
+
+def _write_lidar(
+    path: Path,
+    about: dict[str, str],
+    where: Columns,
+    pressure: Array,
+    truths: Array,
+    random: np.random.Generator,
+) -> None:
+    """Temperature on altitude, with a pressure at its lowest level alone."""
+    fine = np.geomspace(*_LIDAR_HPA, 200)
+    kelvin = np.array([np.interp(-np.log(fine), -np.log(pressure), each) for each in truths])
+    heights = [
+        hydrostatic_altitude_km(fine, each, _LIDAR_BOTTOM_KM, latitude)
+        for each, latitude in zip(kelvin, where["latitude"], strict=True)
+    ]
+    seen = random.normal(kelvin, _CORRELATIVE_KELVIN), np.full(kelvin.shape, _CORRELATIVE_KELVIN)
+    altitude = {"altitude": ("time vertical", "km", np.array(heights))}
+    write_simulated_profiles(
+        path, about, where, np.where(fine == fine[0], fine, np.nan), {"temperature": seen}, altitude
+    )
 
 
 def scan_places(track: Track, start: datetime, seconds: Array) -> Columns:
@@ -82,6 +111,7 @@ def write_simulated_profiles(
     where: Columns,
     pressure_hpa: Array,
     profiles: dict[str, tuple[Array, Array]],
+    more: dict[str, tuple[str, str, Array]] | None = None,
 ) -> None:
     """As a HARP product. Each of `profiles` is values and their random errors."""
     variables = {
@@ -97,4 +127,4 @@ def write_simulated_profiles(
         variables[key] = ("time vertical", units, values)
         variables[f"{key}_uncertainty_random"] = ("time vertical", units, error)
         variables[f"{key}_uncertainty_systematic"] = ("time vertical", units, 0 * error)
-    write_netcdf(path, about | {"Conventions": "HARP-1.0"}, variables)
+    write_netcdf(path, about | {"Conventions": "HARP-1.0"}, variables | (more or {}))

@@ -84,11 +84,11 @@ def grid_dataset(
         },
     )
     if grid.cells.climatology and len(starts):
-        years = np.array(grid.span, "datetime64[us]") - np.array([0, 1])
-        shifts = 12 * (years.astype("datetime64[Y]") - np.datetime64("2000")).astype(int)
-        _add_bounds(
-            result, "time", _months_later(starts, shifts[0]), _months_later(ends, shifts[1])
+        first, last = (
+            each.astype("datetime64[us]").astype("datetime64[ns]")
+            for each in grid.climatology_bounds()
         )
+        _add_bounds(result, "time", first, last)
         result["time"].attrs["climatology"] = result["time"].attrs.pop("bounds")
     else:
         _add_bounds(result, "time", starts, ends)
@@ -108,8 +108,3 @@ def grid_dataset(
 def _add_bounds(result: xr.Dataset, axis: str, lower: Array, upper: Array) -> None:
     result[f"{axis}_bounds"] = ((axis, "bounds"), np.column_stack([lower, upper]))
     result[axis].attrs["bounds"] = f"{axis}_bounds"
-
-
-def _months_later(moments: Array, months: int) -> Array:
-    month = moments.astype("datetime64[M]")
-    return month + months + (moments - month)

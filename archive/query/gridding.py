@@ -63,6 +63,13 @@ class Grid:
         is_whole = self.cells.period == "all" and len(self._periods)
         return np.array(self.span[1:]) if is_whole else self.cells.period_end(self._periods)
 
+    def climatology_bounds(self) -> tuple[Array, Array]:
+        """For each period, its start in the first year that has data, and its end in the last."""
+        days = DAY * np.array(sorted(self.days))
+        starts, keys = self.cells.period_start(days), self.cells.period_of(days)
+        first, last = np.array([starts[keys == key][[0, -1]] for key in self._periods]).T
+        return first, self.cells.period_end(last)
+
     def add(self, profiles: Profiles, vertical: Vertical) -> None:
         profiles = ordered(profiles)
         self.without_pressure += int(np.count_nonzero(profiles.counts == 0))

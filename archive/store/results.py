@@ -84,6 +84,8 @@ def read_comparison(connection: Connection, run_id: int) -> tuple[dict[str, Any]
         ] == "collocate" else None
     levels = _read(connection, schema.comparison_level, run_id)
     names = list(levels)[1:]
+    groups = [name.replace("solstice", "season") for name in about["settings"]["by"]]
+    names = [*names[: names.index("season")], *groups, *names[names.index("pressure_hpa") :]]
     always = names[names.index("n") : names.index("kernel_coverage")]
     return about, {
         name: levels[name]

@@ -29,7 +29,7 @@ class CloudIndex(Section):
         for low, high in map(sorted, (self.band_cm, self.window_cm)):
             inside = (wavenumber >= low - 1e-6) & (wavenumber <= high + 1e-6)
             steps = np.diff(np.sort(wavenumber[inside]))
-            if not len(steps) or len(steps) * np.median(steps) < _LEAST_COVERED * (high - low):
+            if not len(steps) or inside.sum() * np.median(steps) < _LEAST_COVERED * (high - low):
                 return None
             means.append(radiance[..., inside].mean(axis=-1))
         usable = (means[0] > 0) & (means[1] > 0) & np.isfinite(means[0] + means[1])

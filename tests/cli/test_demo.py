@@ -1,6 +1,7 @@
 """The demo, run from a built wheel, as on a machine that has no copy of the source."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -79,3 +81,27 @@ def test_it_does_not_write_into_a_real_archive(limbase):
     Archive().ingest(long_csv("a.csv", profile([1, 2])), "mine")
     assert "not the demo's" in limbase("demo .").err
     assert Archive().datasets()["dataset"].tolist() == ["mine"]
+
+
+def test_stricter_cloud_screening_lowers_the_bias_and_the_count_and_leaves_holes(demo):
+    rows = np.array([line.split() for line in demo[1].split("\n\n")[7].splitlines()[1:]], float)
+    for row in rows[:2]:
+        bias, count = np.abs(row[1::2]), row[2::2]
+        assert bias[2] < 0.7 * bias[0] and (np.diff(count) <= 0).all() and count[2] < count[0]
+    grids = (
+        demo[0] / f"limbase-demo/simulated-mipas/grid-cloud-{n}.nc" for n in ("none", "recommended")
+    )
+    every, screened = (xr.load_dataset(each)["mean"][0, 0].count() for each in grids)
+    assert 0 < screened < every
+
+
+def test_the_recipes(demo, limbase, monkeypatch):
+    monkeypatch.setenv("LIMBASE_DB", str(demo[0] / "limbase-demo/limbase.db"))
+    text = (ROOT / "docs/validation.md").read_text(encoding="utf-8").replace("\\\n", " ")
+    commands = re.findall(r"^limbase (.*)", text, re.MULTILINE)
+    assert len(commands) >= 8
+    for command in commands:
+        table = limbase("", *shlex.split(command), "--format", "csv").table
+        assert len(table), command
+        if " lidar " in command:
+            assert len(table) >= 2 and (table["mean_diff"].abs() < 1.5).all()

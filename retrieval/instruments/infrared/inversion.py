@@ -25,6 +25,10 @@ from retrieval.radiative.atmosphere import Atmosphere
 _WIDE = {"temperature": 100, "gas": 10, "zeta": 3, "continuum": 1e-2, "zero": 10}
 _PLAUSIBLE_K = (130, 400)
 _FEWEST_VIEWS = 3
+# A profile is also fitted at these heights over the top tangent. Without that, a wrong shape of the
+# first guess up there makes the profile under it oscillate.
+_OVERHEAD_DECADES = (0.2, 0.5, 1.0)
+_OVERHEAD = {"temperature": 10, "gas": 0.3}
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,11 @@ class Fitted:
     solution: Solution
     errors: ErrorTerms
     air: Atmosphere
-    levels: Array  # in zeta, where `value` is
+    nodes: Array  # in zeta: the levels, and those overhead
+
+    @property
+    def levels(self) -> Array:
+        return self.nodes[: len(self.views)]
 
 
 def clear_views(sounder: InfraredSounder, scan: InfraredScan) -> Array:
@@ -102,9 +110,13 @@ class Fit:
         self.measured = np.concatenate(
             [_whitened(m, scan.of(m)[self.views[rows]]).ravel() for m, rows in self.windows]
         )
-        self.basis = linear_basis(self.zeta, self.layers.zeta)
-        sizes, self._continua = {"profile": len(self.views)}, []
-        sigma = [np.full(len(self.views), _WIDE["gas" if self.is_gas else "temperature"])]
+        self.nodes = np.append(self.zeta, self.zeta[-1] + np.array(_OVERHEAD_DECADES))
+        self.basis = linear_basis(self.nodes, self.layers.zeta)
+        sizes, self._continua = {"profile": len(self.nodes)}, []
+        kind = "gas" if self.is_gas else "temperature"
+        sigma = [
+            np.repeat([_WIDE[kind], _OVERHEAD[kind]], [len(self.views), len(_OVERHEAD_DECADES)])
+        ]
         if not self.is_gas:
             sizes |= {"zeta": len(self.views), "reference": 1}
             sigma += [
@@ -209,7 +221,7 @@ class Fit:
         return np.concatenate(values), np.vstack(jacobians)
 
     def solve(self, first: Fitted | None) -> Fitted:
-        settings, own = self.sounder.settings, self.blocks["profile"]
+        settings, own = self.sounder.settings, slice(len(self.views))
         measured = (
             self.measured
             if self.is_gas
@@ -245,13 +257,17 @@ class Fit:
             solution,
             ErrorTerms(terms, budget.kinds),
             air,
-            self.zeta,
+            self.nodes,
         )
 
     def _budget(self, solution: Solution, first: Fitted | None) -> ErrorBudget:
         """With no smoothing error, which so wide an a priori would make up."""
         budget, errors = ErrorBudget(solution), self.sounder.settings.errors
         del budget.terms["smoothing"], budget.kinds["smoothing"]
+        over = slice(len(self.views), len(self.nodes))
+        budget.add_parameter(
+            "overhead", solution.jacobian[:, over], np.diag(self.sigma[over] ** 2), "random"
+        )
         padding = (0, len(solution.residual) - len(self.measured))
         if errors.gain_percent:
             budget.add_parameter(
@@ -272,10 +288,10 @@ class Fit:
             )
         if first:
             found = self.radiances(
-                solution.state, Bases(temperature=linear_basis(first.levels, self.layers.zeta))
+                solution.state, Bases(temperature=linear_basis(first.nodes, self.layers.zeta))
             )
             rows = np.flatnonzero(np.isin(first.views, self.views))
-            known = np.concatenate([np.arange(len(first.views)), len(first.views) + rows])
+            known = np.concatenate([np.arange(len(first.nodes)), len(first.nodes) + rows])
             jacobian = np.vstack([np.hstack([each["temperature"], each["zeta"]]) for each in found])
             budget.add_parameter(
                 "temperature_and_pressure",

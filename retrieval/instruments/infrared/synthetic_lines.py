@@ -12,7 +12,7 @@ from retrieval.radiative.molecules import MOLECULES
 # From and to in cm-1, lines in each cm-1, and the middle intensity and lower energy.
 _REGIONS: dict[str, list[tuple[float, ...]]] = {
     "CO2": [(680, 700, 3, 1e-20, 400), (720, 745, 4, 3e-22, 700), (787, 797, 2.5, 1.2e-22, 1000)],
-    "H2O": [(805, 811, 3, 3e-23, 1000), (944, 950, 2, 5e-24, 900), (1643, 1656, 1.5, 2e-20, 250)],
+    "H2O": [(805, 811, 3, 3e-23, 1000), (944, 950, 2, 5e-24, 900), (1643, 1656, 1.5, 2e-21, 250)],
     "O3": [(760, 770, 4, 1e-22, 300), (1037, 1043, 5, 1e-20, 200), (1120, 1129, 4, 2e-22, 250)],
 }
 _AIR_WIDTH_CM_PER_ATM = 0.075

@@ -120,3 +120,79 @@ def test_profiles_on_altitude_alone_are_refused_plainly(archive):
     archive.ingest(long_csv("a.csv", profile([1, 2], "", altitude_km=[20, 30])), "a")
     with pytest.raises(LimbaseError, match="altitudes but no pressures"):
         archive.grid("a", variable="O3")
+
+
+@pytest.fixture
+def two_years(archive):
+    random = np.random.default_rng(5)
+    table = pd.DataFrame(
+        {
+            "time": pd.Timestamp("2018-12-01")
+            + pd.to_timedelta(random.integers(0, 730 * 24, 300), "h"),
+            "latitude": random.uniform(-30, 30, 300),
+            "longitude": random.uniform(-180, 180, 300),
+            "value": random.lognormal(size=300),
+        }
+    )
+    for name, rows in (("a", table), ("b", table.assign(value=table["value"] / 2)[:150])):
+        archive.ingest(
+            long_csv(
+                f"{name}.csv",
+                *(profile(pressure_hpa=[10], **row) for row in rows.to_dict("records")),
+            ),
+            name,
+        )
+    return table
+
+
+def filled(grid):
+    names = [name for name in grid.data_vars if "bounds" not in name]
+    return grid[names].to_dataframe().dropna(subset="mean").reset_index()
+
+
+def test_climatologies_medians_and_a_minimum_count(archive, two_years):
+    options = {"period": "season", "climatology": True, "median": True, "min_count": 35}
+    grid = archive.grid("a", variable="O3", lat_step=90, lon_step=360, **options)
+    groups = two_years.groupby([two_years["time"].dt.month % 12 // 3, two_years["latitude"] > 0])
+    expected = groups["value"].agg(["count", "mean", "median"]).query("count >= 35")
+    assert 0 < len(expected) < 8
+    np.testing.assert_allclose(filled(grid)[list(expected)], expected)
+    assert (
+        str(grid["time_bounds"].values[0].astype("datetime64[D]")) == "['2018-12-01' '2020-03-01']"
+    )
+
+
+def test_sections_and_region_series(archive, two_years):
+    inside = two_years.query("abs(latitude) <= 20 and abs(longitude) >= 120")
+    for section, key in (
+        ("latitude", inside["latitude"] // 5),
+        ("longitude", inside["longitude"] // 10),
+        ("region", inside["time"].dt.to_period("M")),
+    ):
+        period = "month" if section == "region" else "all"
+        found = filled(
+            archive.grid("a", variable="O3", region="pacific", section=section, period=period)
+        )
+        np.testing.assert_allclose(found["mean"], inside.groupby(key)["value"].mean())
+    assert set(found["longitude"]) == {180}
+
+
+def test_the_difference_of_two_grids(archive, two_years):
+    [cell] = filled(archive.grid("a", variable="O3", minus="b", section="region")).to_dict(
+        "records"
+    )
+    assert cell["mean"] == pytest.approx(
+        two_years["value"].mean() - two_years["value"][:150].mean() / 2
+    )
+    assert cell["count"] == 150
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"), [(range(1, 31), 1), ([1, 2, 3], 0), ([1, 30], np.log10(2))]
+)
+def test_evenness_in_time(days, expected):
+    Archive().ingest(
+        long_csv("a.csv", *(profile(1, time=f"2020-04-{day:02} 12:00") for day in days)), "a"
+    )
+    found = Archive().grid("a", variable="O3", period="month", evenness=True)
+    assert float(found["evenness"].max()) == pytest.approx(expected)

@@ -1,0 +1,84 @@
+"""A stored comparison gives its numbers again, whatever has happened to its inputs."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests import files
+from tests.files import long_csv, profile
+
+PAIRING = {"variable": "temperature", "distance": "500km", "time": "3h"}
+
+
+def feed(archive, seed):
+    random = np.random.default_rng(seed)
+
+    def rows(hours, **columns):
+        about = {"variable": "T", "units": "K", "random_error": 1} | columns
+        return [
+            profile(
+                random.normal(250, 9, 3),
+                [100, 30, 10],
+                time=f"2020-01-01 0{h}:00",
+                latitude=h / 4,
+                **about,
+            )
+            for h in hours
+        ]
+
+    archive.ingest(long_csv("a.csv", *rows(range(6))), "a")
+    archive.ingest(long_csv("b.csv", *rows([1, 4], station="Here")), "b")
+    lines = [f"2020-01-01 0{h}:00,{h / 4},0,100,{random.uniform(1, 4)}" for h in range(6)]
+    archive.ingest(
+        files.write("ci.csv", "\n".join(["time,lat,lon,p (hPa),cloud_index", *lines, ""])), "a"
+    )
+    archive.ingest(files.analysis("field.nc", lambda *_: 240 + seed), "field")
+
+
+@pytest.mark.parametrize(
+    ("b", "options"),
+    [
+        ("b", {"by": "station,day", "errors_b": "errors.toml", "screen": "rules.toml"}),
+        ("b", {"cloud": ["2:below", "3:above"], "distance": "50km,500km", "one_to_one": True}),
+        (
+            "b",
+            {
+                "smoothing": "kernel",
+                "kernel": "kernel.csv",
+                "average": "a",
+                "end": "2020-01-01 04:00",
+            },
+        ),
+        ("a", {}),
+        ("field", {}),
+    ],
+)
+def test_a_comparison_outlives_its_inputs(archive, limbase, db, b, options):
+    feed(archive, 0)
+    settings = [
+        files.write("errors.toml", "systematic_percent = 1\nrandom = 2"),
+        files.write("rules.toml", '[[rules]]\nname = "cold"\nfield = "value"\nbelow = 255'),
+        files.write(
+            "kernel.csv", "pressure_hpa,apriori,level_0,level_1\n100,250,.8,.1\n10,240,.2,.5\n"
+        ),
+    ]
+    first = archive.bias("a", b, **PAIRING | options)
+    feed(archive, 1)
+    assert not archive.bias("a", b, **PAIRING | options).equals(first)
+    for path in settings:
+        Path(path).unlink()
+    run_id = first.attrs["run_id"]
+    assert archive.comparisons()["run_id"].tolist()[0] == run_id
+    pd.testing.assert_frame_equal(archive.comparisons(run_id), first)
+    pd.testing.assert_frame_equal(archive.comparisons(run_id, rerun=True), first)
+    assert "stored numbers again" in limbase(f"comparisons {run_id} --rerun", db=db).err
+
+
+def test_pairs_and_precisions_are_repeated_too(archive):
+    feed(archive, 0)
+    results = [archive.collocate("a", "b", **PAIRING), archive.precision("a", variable="T")]
+    feed(archive, 1)
+    for each in results:
+        pd.testing.assert_frame_equal(archive.comparisons(each.attrs["run_id"], rerun=True), each)
