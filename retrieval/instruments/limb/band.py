@@ -46,7 +46,9 @@ class BandModel:
     def __post_init__(self) -> None:
         band = self.band
         if self.rays_apart_km is None:
-            object.__setattr__(self, "rays_apart_km", ray_spacing_km(band))
+            # Any further apart, and the Jacobians of neighbouring levels alias.
+            finest = KM_PER_DECADE * np.diff(self.layers.nodes).min() / 2
+            object.__setattr__(self, "rays_apart_km", min(ray_spacing_km(band), finest))
         own = np.concatenate([each.frequency for each in self.lines if each.gas == self.gas])
         if np.abs(own - 1e9 * band.centre_ghz).min() > 3e6 * np.ptp(band.offsets_mhz):
             raise RetrievalError(f"No line of {self.gas} is near {band.centre_ghz:g} GHz.")

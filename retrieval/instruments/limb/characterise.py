@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrieval.base import Array
+from retrieval.base import Array, RetrievalError
 from retrieval.estimation.budget import ErrorTerms
 from retrieval.estimation.state import linear_basis
 from retrieval.instruments.characterisation import Characterised, refined
@@ -36,6 +36,9 @@ def retrieve_apriori(
 def characterise_sounder(
     sounder: LimbSounder, latitude: float, day_of_year: float, truth_factor: int = 1
 ) -> list[Characterised]:
+    between = sounder.layers.levels[1]
+    if between % truth_factor:
+        raise RetrievalError(f"The truth grid must divide the {between} layers between two levels.")
     steps, layers = retrieve_apriori(sounder, latitude, day_of_year), sounder.layers
     results = []
     for name, found in steps.items():
@@ -65,7 +68,7 @@ def characterise_sounder(
 
 def _fine_kernel(sounder: LimbSounder, name: str, found: Retrieved, basis: Array) -> Array:
     layers, air = sounder.layers, sounder.air(found.column)
-    radiances = sounder.model(name, 0)(air, found.zeta, basis)
+    radiances = replace(sounder.model(name, 0), rays_apart_km=0)(air, found.zeta, basis)
     if name == "temperature":
         of_pointing = slope(layers.at(layers.heights(air, basis)[1], found.zeta)[0]).T
         jacobian = np.vstack([*radiances.by_temperature, of_pointing])

@@ -19,6 +19,12 @@ from retrieval.instruments.limb.sounder import LimbSounder
 
 # Makes the UARS sounder with these changes to its preset.
 Build = Callable[..., LimbSounder]
+# Suttie's table 1.3.
+_TANGENT_HPA = np.array(
+    ".0024 .0084 .018 .043 .1 .22 .48 .78 1.3 2.1 3.1 4.6 7 11 17 24 "
+    "29 37 46 57 72 100 142 243 403 702".split(),
+    float,
+)
 _MIDLATITUDE = (50, 91)  # the middle of a table's cell, near the equinox
 _POLAR_WINTER = (-75, 261)  # Suttie's 17 September
 _VORTEX = {"vortex_k": 30}  # brings 46 and 22 hPa under 200 K there, as in the thesis
@@ -84,6 +90,14 @@ def beside_the_papers(build: Build) -> list[Result]:
     return [*_water(as_published), *_finer(as_published), *_temperature(as_published()), simulated]
 
 
+def _on_his_pressures(build: Build) -> LimbSounder:
+    """In the mesosphere, resolution depends on where the views fall between the levels."""
+    sounder = build()
+    pointing = sounder.layers.heights(sounder.air(sounder.column(*_MIDLATITUDE)))[1][0]
+    heights = sounder.layers.at(pointing, -np.log10(_TANGENT_HPA))[0]
+    return build({"scan": {"tangent_km": heights.tolist()}})
+
+
 def _water(build: Build) -> Iterator[Result]:
     water = _Levels(build(), "H2O")
     yield Result(
@@ -94,7 +108,7 @@ def _water(build: Build) -> Iterator[Result]:
     )
     yield Result("H2O kernel peak at 46 hPa", (0.8, 0.8), water.at("kernel_peak", 46), 0.15)
     yield Result("H2O kernel peak at 100 hPa", (0, 0.1), water.at("kernel_peak", 100), 0.15)
-    widths = water.between("resolution_km", 46, 0.046)
+    widths = _Levels(_on_his_pressures(build), "H2O").between("resolution_km", 46, 0.046)
     yield Result("H2O resolution, best from 46 to 0.046 hPa (km)", (5, 6), widths.min(), 1)
     yield Result("H2O resolution, worst from 46 to 0.046 hPa (km)", (5, 6), widths.max(), 1)
     for scenario, ratio in (("a", (0.6, 0.8)), ("b", (0.3, 0.4)), ("c", (0.3, 0.4))):

@@ -18,6 +18,10 @@ from retrieval.instruments.sections import (
     Steps,
 )
 
+_BUILT_IN_TERMS = set(
+    "noise pointing baseline smoothing linearisation temperature_and_pressure formal_temperature "
+    "formal_pressure".split()
+)
 Share = Annotated[float, Field(gt=0, le=1)]
 Parameter = Literal[
     "gain_percent",
@@ -57,6 +61,8 @@ class ScanPattern(Section):
     def _has_views(self) -> Self:
         if not 2 <= len(self.heights) <= 300:
             raise ValueError("tangent_km needs 2 to 300 views")
+        if self.heights.max() > 200:
+            raise ValueError("tangent_km is over 200; check its unit")
         return self
 
 
@@ -116,6 +122,10 @@ class Band(Antenna):
             )
         if (~self.used).sum() != len(set(self.unused_channels)) or self.used.sum() < 2:
             raise ValueError(f"unused_channels are from 1 to {count}, and must leave two")
+        if abs((self.oscillator_ghz or self.centre_ghz) / self.centre_ghz - 1) > 0.3:
+            raise ValueError("oscillator_ghz is far from centre_ghz; check its unit")
+        if max(self.widths_mhz) > 2 * np.ptp(self.offsets_mhz):
+            raise ValueError("widths_mhz are wider than the band; check their unit")
         if self.oscillator_ghz is None and np.min(self.principal) < 1:
             raise ValueError("a principal share under 1 needs oscillator_ghz")
         return self
@@ -220,4 +230,16 @@ class LimbSettings(Section):
                 raise ValueError(f"spectroscopy.gases must include {gas}")
         if self.gas and self.gas.band.name == self.temperature.band.name:
             raise ValueError("the two bands need different names")
+        first = self.temperature.band
+        taken = _BUILT_IN_TERMS | {
+            f"{first.name}_{name}" for name in (*first.errors, "linearisation")
+        }
+        for band in (first, *([self.gas.band] if self.gas else [])):
+            if clash := taken & band.errors.keys():
+                raise ValueError(f"{clash.pop()} is a built-in error term; give yours another name")
+            # Layers of log-pressure height, which at 7 km a scale height are 16.1 km a decade.
+            if band.antenna_km < 1.4 * 16.1 / self.grid.layers_per_decade:
+                raise ValueError(
+                    f"{band.name} has too narrow an antenna for grid.layers_per_decade"
+                )
         return self

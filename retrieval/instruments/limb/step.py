@@ -18,7 +18,9 @@ from retrieval.estimation.problem import ForwardModel, Noise, Problem
 from retrieval.estimation.solution import Solution
 from retrieval.estimation.solvers import Method, Stopping, solve
 from retrieval.instruments.limb.band import Radiances
+from retrieval.instruments.limb.settings import ErrorSource
 from retrieval.instruments.limb.sounder import Column, LimbSounder, Prior
+from retrieval.instruments.limb.table import calibration_change
 
 _FEWEST_RADIANCES = 10
 # Error terms come from a table, and need the velocity only roughly.
@@ -83,7 +85,10 @@ class Step:
         expected = self.table.model.noise(self.brightness, sounder.settings.scan.integration_s)
         self.noise = scan.noise.get(product, expected)
         in_range = np.isfinite(scan.pointing_km) & (zeta >= -np.log10(self.band.lowest_view_hpa))
+        # A view with one value in all its channels is a fill, which the fit could take for data.
+        in_range &= np.fmax.reduce(self.brightness, 1) > np.fmin.reduce(self.brightness, 1)
         self.usable = np.isfinite(self.brightness) & (self.noise > 0) & in_range[:, None]
+        self._latest: tuple[Column, Radiances] | None = None
 
     def radiances(self) -> Callable[[Column, Array], Radiances]:
         sounder, scan, is_gas = self.sounder, self.scan, self.product != "temperature"
@@ -93,7 +98,12 @@ class Step:
                 own.temperature, own.ppmv if is_gas else np.empty(0), zeta
             )
         model = sounder.model(self.product, self.scan.velocity_m_s)
-        return lambda own, zeta: model(sounder.air(own), zeta, sounder.layers.basis)
+
+        def radiate(own: Column, zeta: Array) -> Radiances:
+            self._latest = own, model(sounder.air(own), zeta, sounder.layers.basis)
+            return self._latest[1]
+
+        return radiate
 
     def undefined(self, more_rows: int) -> tuple[Array, Array]:
         rows = self.brightness.size + more_rows
@@ -170,13 +180,28 @@ class Step:
         by_view = gain.reshape(self.size, *self.brightness.shape)
         for name, spline in self.table.error_splines.items():
             source = self.band.errors[name]
-            by_channel = (by_view * spline(np.clip(zeta, spline.x[0], spline.x[-1]))).sum(axis=1)
+            change = self._change_at_solution(source, zeta)
+            if change is None:
+                change = spline(np.clip(zeta, spline.x[0], spline.x[-1]))
+            by_channel = (by_view * change).sum(axis=1)
             together = source.across_channels == "correlated"
             roots[name] = (
                 by_channel.sum(axis=1, keepdims=True) if together else by_channel,
                 source.kind,
             )
         return roots
+
+    def _change_at_solution(self, source: ErrorSource, zeta: Array) -> Array | None:
+        """For the errors whose effect follows from the last iteration, with no new model run."""
+        if self._latest is None:
+            return None
+        (column, found), layers = self._latest, self.sounder.layers
+        if source.parameter == "pointing_km":
+            rise = layers.at(layers.heights(self.sounder.air(column))[1][0], zeta)[1]
+            return found.by_zeta * source.size / rise[:, None]
+        if source.parameter == "line_intensity_percent" and self.product != "temperature":
+            return found.by_gas @ column.ppmv * source.size / 100
+        return calibration_change(found, source)
 
 
 def _remembering(model: ForwardModel) -> ForwardModel:

@@ -42,14 +42,18 @@ class Table:
         }
 
     def _change(self, source: ErrorSource) -> Array:
-        found = self._radiances
-        match source.parameter:
-            case "gain_percent":
-                return found.value * source.size / 100
-            case "offset_k":
-                return np.full(found.value.shape, source.size)
-            case "sideband_percent":
-                return found.by_log_principal * source.size / 100
-        return (
-            self.model.changed(source.parameter, source.size)(self._air, _ZETA).value - found.value
-        )
+        if (change := calibration_change(self._radiances, source)) is not None:
+            return change
+        changed = self.model.changed(source.parameter, source.size)
+        return changed(self._air, _ZETA).value - self._radiances.value
+
+
+def calibration_change(found: Radiances, source: ErrorSource) -> Array | None:
+    match source.parameter:
+        case "gain_percent":
+            return found.value * source.size / 100
+        case "offset_k":
+            return np.full(found.value.shape, source.size)
+        case "sideband_percent":
+            return found.by_log_principal * source.size / 100
+    return None

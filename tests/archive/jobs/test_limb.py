@@ -245,7 +245,9 @@ def test_the_characterisation_in_netcdf_holds_together(limbase, instrument):
     coarse = np.column_stack(
         [np.interp(found["fine_height_km"], found["height_km"], row) for row in np.eye(len(kernel))]
     )
-    assert_allclose(found["fine_kernel"].to_numpy() @ coarse, kernel, atol=0.01)
+    # A limb sounder's fine kernel has more rays, which matters at 100 hPa and under.
+    above = found["pressure_hpa"].to_numpy() < 90
+    assert_allclose((found["fine_kernel"].to_numpy() @ coarse)[above], kernel[above], atol=0.01)
     assert found["useful"].sum() >= 10
 
 
@@ -263,3 +265,33 @@ def test_the_manual_has_the_tables_that_reproduce_prints(limbase, experiment):
                 if isinstance(ours, str)
                 else float(printed) == pytest.approx(ours, abs=0.011)
             )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"gas": {"band": {"errors": {"noise": {"parameter": "offset_k", "size": 1}}}}},
+            "built-in",
+        ),
+        ({"gas": {"band": {"antenna_km": 0.5}}}, "too narrow"),
+        ({"gas": {"band": {"oscillator_ghz": 184777}}}, "check its unit"),
+        ({"scan": {"tangent_km": [88700, 50000]}}, "check its unit"),
+    ],
+)
+def test_settings_that_would_give_wrong_numbers_are_refused(limbase, changes, message):
+    assert message in limbase("characterise", files.sounder(**changes)).err
+
+
+def test_a_view_filled_with_zeros_is_dropped():
+    settings = files.sounder(simulation={"count": 1})
+    spectra, _ = Archive().simulate(settings, "made")
+    Archive().retrieve(settings, spectra, "whole")
+    with netCDF4.Dataset(spectra, "a") as file:
+        file["band5_brightness"][0, 3] = 0
+    Archive().retrieve(settings, spectra, "filled")
+    query = (
+        "SELECT value FROM levels WHERE variable = 'H2O' AND pressure_hpa < 1 AND dataset = '{}'"
+    )
+    whole, filled = (Archive().sql(query.format(name))["value"] for name in ("whole", "filled"))
+    assert (whole - filled).abs().max() < 1.5
