@@ -9,7 +9,7 @@ import typer
 
 from archive.errors import LimbaseError, UsageError
 from archive.version import VERSION
-from cli import analyse, browse, clouds, demo, feed, retrieval
+from cli import analyse, browse, clouds, demo, feed, operate, retrieval
 from cli.options import Db
 from cli.output import say
 
@@ -20,12 +20,13 @@ _COMMANDS = (
     *retrieval.COMMANDS,
     *browse.COMMANDS,
     *analyse.COMMANDS,
+    *operate.COMMANDS,
 )
 for command in _COMMANDS:
     app.command()(command)
 _GROUPS = {
     "clouds": ("Cloud indices, their statistics and their effect.", clouds.COMMANDS),
-    "db": ("Maintain the archive.", (feed.upgrade,)),
+    "db": ("Maintain the archive.", operate.DB_COMMANDS),
 }
 for name, (about, commands) in _GROUPS.items():
     group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=about)

@@ -226,8 +226,10 @@ def test_a_sweep_shows_what_a_setting_does(limbase):
 
 @pytest.mark.parametrize("instrument", ["limb", "ground"])
 def test_the_characterisation_in_netcdf_holds_together(limbase, instrument):
+    # With such an antenna the retrieval has a ray at every layer, as the fine kernel has.
+    triangle = {"band": {"antenna_shape": [[-1, 0], [0, 1], [1, 0]]}}
     settings, group = (
-        ("uars-mls", "H2O")
+        (files.sounder(gas=triangle), "H2O")
         if instrument == "limb"
         else (files.radiometer(errors={"temperature_k": 2}), "O3")
     )
@@ -245,9 +247,7 @@ def test_the_characterisation_in_netcdf_holds_together(limbase, instrument):
     coarse = np.column_stack(
         [np.interp(found["fine_height_km"], found["height_km"], row) for row in np.eye(len(kernel))]
     )
-    # A limb sounder's fine kernel has more rays, which matters at 100 hPa and under.
-    above = found["pressure_hpa"].to_numpy() < 90
-    assert_allclose((found["fine_kernel"].to_numpy() @ coarse)[above], kernel[above], atol=0.01)
+    assert_allclose(found["fine_kernel"].to_numpy() @ coarse, kernel, atol=0.01)
     assert found["useful"].sum() >= 10
 
 
