@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench kills
 
 demo: .venv/.product
 	$(BIN)/limbase demo
 
 test: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# 34 kills of each of three jobs, on each database.
+kills: .venv/.test
+	LIMBASE_KILLS=34 $(BIN)/python -m pytest tests/archive/jobs/nightly -k killed_job
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -38,9 +38,11 @@ def as_toml(contents: dict[str, Any]) -> str:
     return tomli_w.dumps(plain(contents))
 
 
-def validated(model: type[Model], contents: dict[str, Any], label: object) -> Model:
+def validated(
+    model: type[Model], contents: dict[str, Any], label: object, context: object = None
+) -> Model:
     try:
-        return model.model_validate(contents)
+        return model.model_validate(contents, context=context)
     except ValidationError as error:
         # A misspelt name also shows as a missing one, and is the better clue.
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")

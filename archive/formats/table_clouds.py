@@ -30,10 +30,7 @@ def cloud_indices(sheet: Sheet, sounding: Array, coordinates: Columns) -> Column
             message = f"the cloud index differs from that on line {sheet.lines[earlier]}"
             raise FileError(f"{message}, for the same tangent", sheet.lines[differing[0]])
     tangents = take_rows(place, first)
-    # Blanks over the highest index are where none is reported. Lower ones are of unknown cloud.
-    keep, given = np.zeros(len(first), bool), np.isfinite(list(bands.values())).any(axis=0)
-    for height in (tangents["altitude_km"], -tangents["pressure_hpa"]):
-        highest = np.full(sounding.max() + 1, np.nan)
-        np.fmax.at(highest, tangents["sounding"][given], height[given])
-        keep |= height <= highest[tangents["sounding"]]
+    # A blank beside a sounding's other indices is a tangent of unknown cloud.
+    given = np.isfinite(list(bands.values())).any(axis=0)
+    keep = np.isin(tangents["sounding"], tangents["sounding"][given])
     return cloud_rows(take_rows(tangents, keep), take_rows(bands, keep))

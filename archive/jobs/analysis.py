@@ -32,6 +32,7 @@ class Request:
     cloud: tuple[Any, ...] = ()
     air: str | None = None
     humidity: HumidityCorrection | None = None
+    on_stored: Callable[[Connection, int], None] | None = None
 
     @classmethod
     def parse(
@@ -42,6 +43,7 @@ class Request:
         cloud: _Path | Sequence[_Path] | None = None,
         air: str | None = None,
         humidity: _Path | None = None,
+        on_stored: Callable[[Connection, int], None] | None = None,
         **selection: Any,
     ) -> Self:
         schemes = (cloud,) if isinstance(cloud, str | os.PathLike) else tuple(cloud or ())
@@ -52,7 +54,14 @@ class Request:
             correction = validated(HumidityCorrection, read_toml(Path(humidity)), humidity)
         chosen, rules = Selection.parse(**selection), load_screen(screen)
         return cls(
-            variable, chosen, rules, store, () if schemes == ("none",) else schemes, air, correction
+            variable,
+            chosen,
+            rules,
+            store,
+            () if schemes == ("none",) else schemes,
+            air,
+            correction,
+            on_stored,
         )
 
     @classmethod
@@ -215,6 +224,7 @@ class Account:
             simulated=self.simulated,
             source_ids=sorted(source_ids),
             screening_counts=self.screening_counts,
+            on_stored=self.request.on_stored,
         )
         try:
             self.run_id = write(provenance)

@@ -63,7 +63,9 @@ def cloud_table(location: Location, kind: str, dataset: str, **options: Any) -> 
         options["cloud"] = options.get("cloud") or "operational"
         request = Request.parse(**options)
         account, table = _screening_cost(location, dataset, request, vertical)
-        return CloudTable(table, account.simulated, account.summary, account.cautions)
+        return CloudTable(
+            table, account.simulated, account.summary, account.screening_lines + account.cautions
+        )
     if kind not in ("shares", "tops", "frequency"):
         raise UsageError(f"The table is shares, tops, frequency or cost, not {kind!r}.")
     selection = Selection.parse(*(options.pop(name, None) for name in ("start", "end", "region")))

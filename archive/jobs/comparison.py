@@ -44,7 +44,7 @@ class Comparison:
         del about["ascending"]
         for labels, paired in self.cases:
             for index, pressure in enumerate(paired.levels["pressure_hpa"]):
-                level = paired.level(index)
+                level = replace(paired, average="none").level(index)
                 count = len(level.pairs)
                 yield (
                     {_APART.get(n, n): np.full(count, each) for n, each in labels.items()}
@@ -92,7 +92,7 @@ def run_comparison(
         sources = scan_a.source_ids(result.pairs["profile_a"])
         sources |= scan_b.source_ids(np.unique(result.pairs["profile_b"]))
         samples = scan_b.samples if isinstance(scan_b, FieldScan) else None
-        levels = result.levels if kind == "bias" else None
+        levels = None if is_plain else result.levels
         account.record(
             kind,
             account.settings(a=a, b=b, **plan.as_settings()),
@@ -116,7 +116,7 @@ def _summarise(kind: Kind, result: Comparison, matches: Matches) -> None:
         paired = pair_values(*scans, matches.pairs, vertical, plan.smoothing, cautions)
         if kind == "bias" or plan.smoothing.method != "none":
             account.cautions += [each for each in cautions if each not in account.cautions]
-        levels = paired.levels["pressure_hpa"]
+        levels = paired.levels
         paired = replace(
             paired,
             a=plan.errors_a.applied(paired.a, levels) if plan.errors_a else paired.a,
@@ -169,8 +169,10 @@ def rerun_comparison(location: Location, run_id: int) -> tuple[Kind, Comparison]
         if run["kind"] not in ("collocate", "bias", "drift", "precision"):
             raise LimbaseError(f"Run {run_id} is no comparison; `limbase comparisons` lists them.")
         source_ids, pairs, samples = results.read_inputs(connection, run_id)
-    a, b = (Past(source_ids, np.unique(pairs[name])) for name in ("profile_a", "profile_b"))
-    settings = run["settings"]
+    settings, ids = run["settings"], [pairs["profile_a"], pairs["profile_b"]]
+    a, b = (
+        Past(source_ids, np.unique(ids if settings["a"] == settings["b"] else each)) for each in ids
+    )
     plan, replay = Plan.from_settings(settings), Replay(a, b, pairs, samples)
     return run["kind"], run_comparison(
         location, run["kind"], settings["a"], settings["b"], plan, replay

@@ -4,18 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
 from archive.errors import UsageError
 from archive.jobs.analysis import Account, Request
 from archive.jobs.comparison import Comparison, run_comparison
-from archive.jobs.grid import run_grid
+from archive.jobs.grid import GridPlan, run_grid
 from archive.jobs.plan import Plan
 from archive.model import Columns, as_columns, no_rows
 from archive.query.cells import Cells
 from archive.query.gridding import GridOptions
 from archive.query.levels import Vertical
-from archive.query.statistics import precision_row, triple_errors
+from archive.query.statistics import chi_square_factors, precision_row, triple_errors
 from archive.store.database import Location
 
 _FEWEST_TRIPLES = 10
@@ -45,7 +44,9 @@ def _daily_spread(
 ) -> tuple[Account, Columns]:
     """Pooled over days and 5 degree bands, so that neither season nor latitude counts as noise."""
     gridded = run_grid(
-        location, dataset, request, Cells(5, 360, "day"), vertical, GridOptions(min_count=2)
+        location,
+        dataset,
+        GridPlan(request, Cells(5, 360, "day"), vertical, GridOptions(min_count=2)),
     )
     days, rows = [gridded.grid.fields(day) for day in range(len(gridded.grid.starts))], []
     for level, pressure in enumerate(gridded.grid.levels["pressure_hpa"]):
@@ -62,7 +63,7 @@ def _daily_spread(
             count.sum(),
             np.average(mean, weights=count),
             np.average(spread**2, weights=count - 1),
-            tuple(np.sqrt(freedom / chdtri(freedom, [0.025, 0.975]))),
+            chi_square_factors(freedom),
             np.average((error * np.sqrt(count))[stated], weights=count[stated])
             if stated.any()
             else np.nan,
@@ -91,11 +92,16 @@ def triple_collocation(
         levels = results[0].cases[0][1].levels["pressure_hpa"]
         plan = replace(plan, vertical=replace(plan.vertical, levels_hpa=tuple(levels.tolist())))
     rows: list[dict[str, Any]] = []
+    is_shared = False
     for index, pressure in enumerate(levels):
         one, two = (each.cases[0][1].level(index) for each in results)
         ids = results[0].pairs["profile_a"][one.pairs], results[1].pairs["profile_a"][two.pairs]
         _, first, second = np.intersect1d(ids[0], ids[1], return_indices=True)
-        if len(first) >= _FEWEST_TRIPLES:
+        distinct = min(
+            len(set(each.tolist())) for each in (one.sharing.b[first], two.sharing.b[second])
+        )
+        is_shared |= distinct < len(first)
+        if distinct >= _FEWEST_TRIPLES:
             values = np.array(
                 [one.a["value"][first], one.b["value"][first], two.b["value"][second]]
             )
@@ -120,9 +126,13 @@ def triple_collocation(
         for each in dict.fromkeys(account.cautions + results[1].account.cautions)
         if "sem_diff" not in each
     ]
+    if is_shared:
+        account.cautions.append(
+            "Some triples share a profile, so n overstates them; see --one-to-one."
+        )
     if not rows:
         account.nothing(
-            f"No level has {_FEWEST_TRIPLES} profiles of {names[0]} with both matches {window}."
+            f"No level has triples of {_FEWEST_TRIPLES} profiles of each dataset {window}."
         )
         return account, no_rows(_NOTHING)
     account.summary = (

@@ -1,13 +1,14 @@
 """`grid`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any, Self
 
 from archive.jobs.analysis import Account, Request, why_no_profiles
-from archive.model import Profiles
+from archive.jobs.shared_scans import over_parts
 from archive.query.cells import Cells
-from archive.query.gridding import Grid, GridOptions, make_grid
+from archive.query.gridding import Grid, GridOptions
 from archive.query.levels import Vertical, no_pressure, with_correlations, with_levels_of
 from archive.query.scan import Scan
 from archive.query.selection import Region
@@ -35,44 +36,47 @@ class Gridded:
         )
 
 
-def grid_from_options(
-    location: Location,
-    dataset: str,
-    *,
-    levels: str | Sequence[float] | None = None,
-    max_gap: str = "0.5km",
-    columns: bool = False,
-    lat_step: float = 5,
-    lon_step: float = 10,
-    period: str = "all",
-    section: str | None = None,
-    climatology: bool = False,
-    minus: str | None = None,
-    min_count: int = 1,
-    median: bool = False,
-    evenness: bool = False,
-    **options: Any,
-) -> Gridded:
-    request, cells = Request.parse(**options), Cells(lat_step, lon_step, period, climatology)
-    if section:
-        cells = cells.section(section, request.selection.region or Region.parse("globe"))
-    vertical = Vertical.parse(levels, max_gap, columns)
-    return run_grid(
-        location, dataset, request, cells, vertical, GridOptions(min_count, median, evenness), minus
-    )
+@dataclass(frozen=True)
+class GridPlan:
+    request: Request
+    cells: Cells
+    vertical: Vertical
+    options: GridOptions
+    minus: str | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        levels: str | Sequence[float] | None = None,
+        max_gap: str = "0.5km",
+        columns: bool = False,
+        lat_step: float = 5,
+        lon_step: float = 10,
+        period: str = "all",
+        section: str | None = None,
+        climatology: bool = False,
+        minus: str | None = None,
+        min_count: int = 1,
+        median: bool = False,
+        evenness: bool = False,
+        **options: Any,
+    ) -> Self:
+        request, cells = Request.parse(**options), Cells(lat_step, lon_step, period, climatology)
+        request.require_one_cloud_scheme()
+        if section:
+            cells = cells.section(section, request.selection.region or Region.parse("globe"))
+        vertical = Vertical.parse(levels, max_gap, columns)
+        return cls(request, cells, vertical, GridOptions(min_count, median, evenness), minus)
 
 
-def run_grid(
-    location: Location,
-    dataset: str,
-    request: Request,
-    cells: Cells,
-    vertical: Vertical,
-    options: GridOptions | None = None,
-    minus: str | None = None,
-) -> Gridded:
-    request.require_one_cloud_scheme()
-    account, options = Account(request, in_columns=vertical.columns), options or GridOptions()
+def grid_from_options(location: Location, dataset: str, **options: Any) -> Gridded:
+    return run_grid(location, dataset, GridPlan.parse(**options))
+
+
+def run_grid(location: Location, dataset: str, plan: GridPlan) -> Gridded:
+    request, cells, vertical, options, minus = vars(plan).values()
+    account = Account(request, in_columns=vertical.columns)
     with Database(location) as database:
         with database.reading() as connection:
             scans = [request.scan(connection, dataset)]
@@ -81,7 +85,8 @@ def run_grid(
             used = vertical
             if vertical.levels_hpa or next(scans[0].pressures(), None):
                 used = with_levels_of(scans[0], None, vertical, account.cautions)
-            grids = [make_grid(_chunks(scan, used), cells, used, options) for scan in scans]
+            of_scan = partial(_grid_of, cells, used, options)
+            grids = [reduce(Grid.merged, over_parts(request, scan, of_scan)) for scan in scans]
             for scan, made in reversed(list(zip(scans, grids, strict=True))):
                 if not account.is_empty:
                     _summarise(account, scan, made)
@@ -104,9 +109,11 @@ def run_grid(
     return Gridded(account, grid, settings)
 
 
-def _chunks(scan: Scan, vertical: Vertical) -> Iterator[Profiles]:
+def _grid_of(cells: Cells, vertical: Vertical, options: GridOptions, scan: Scan) -> Grid:
+    grid = Grid(cells, vertical.labels(), options)
     for chunk in scan.chunks(["random_error"]):
-        yield with_correlations(scan.connection, chunk) if vertical.columns else chunk
+        grid.add(with_correlations(scan.connection, chunk) if vertical.columns else chunk, vertical)
+    return grid
 
 
 def _summarise(account: Account, scan: Scan, grid: Grid) -> None:

@@ -24,11 +24,14 @@ from archive.model import Array, Batch, Origin
 from archive.store import runs, series, sources
 from archive.store.database import Location
 from archive.times import HOUR, format_time
+from archive.workers import shared_out, worker_count
 from retrieval.base import RetrievalError
-from retrieval.instruments.ground.inversion import Estimate, fill_gaps, invert, misfit
+from retrieval.instruments.ground.inversion import Estimate, Inverted, fill_gaps, invert, misfit
+from retrieval.instruments.ground.radiometer import Observation, Radiometer
 from retrieval.radiative.atmosphere import Atmosphere
 
 _KEPT = ". Any profiles that it gave before stay current"
+_SPECTRA_PER_TASK = 16
 _BAD_PROFILE = int(Flag.POOR_FIT | Flag.NOT_CONVERGED)
 # Called with the spectra done and the spectra that are being inverted together.
 Advance = Callable[[int, int], None]
@@ -58,8 +61,9 @@ def retrieve_ground_files(
     setup: Setup,
     on_spectrum: Advance,
     temporal_kernels: Path | None,
+    only: set[Path] | None = None,
 ) -> None:
-    job = _Job(location, setup, run, on_spectrum, temporal_kernels)
+    job = _Job(location, setup, run, on_spectrum, temporal_kernels, only)
     readable = (file for each in run.files if (file := job.read(*each)))
     if setup.radiometer.settings.series.method == "single":
         for file in readable:
@@ -75,6 +79,7 @@ class _Job:
     run: FileRun
     on_spectrum: Advance
     temporal_kernels: Path | None
+    only: set[Path] | None
 
     def __post_init__(self) -> None:
         self.radiometer = self.setup.radiometer
@@ -97,8 +102,12 @@ class _Job:
         recipe = self._recipe(files, airs)
         for file in files:
             file.source = replace(file.source, recipe=recipe)
+        kept = [
+            i for i, slot in enumerate(slots) if self.only is None or slot.file.path in self.only
+        ]
+        files = [file for file in files if self.only is None or file.path in self.only]
         with self.run.database.reading() as connection:
-            used = {id(slot.file): slot.file for slot in slots}.values()
+            used = {id(slots[i].file): slots[i].file for i in kept}.values()
             current = all(sources.is_stored(connection, file.source) for file in used)
         if current and not self.temporal_kernels:
             for file in files:
@@ -110,6 +119,8 @@ class _Job:
             write_temporal_kernels(
                 self.temporal_kernels, self.radiometer, times, estimates, simulated
             )
+        slots, estimates = [slots[i] for i in kept], [estimates[i] for i in kept]
+        airs = replace(airs, at=[airs.at[i] for i in kept])
         self._store(files, slots, airs, self._without_needless_fills(files, slots, estimates))
 
     def _without_needless_fills(
@@ -199,13 +210,17 @@ class _Job:
         total = sum(each is not None for each in observations)
         done = iter(range(1, total + 1))
         try:
-            inverted = invert(
-                self.radiometer,
-                (times - times[0]) / HOUR,
-                observations,
-                lambda: self.on_spectrum(next(done), total),
-                keep_temporal_kernels=bool(self.temporal_kernels),
-            )
+            hours = (times - times[0]) / HOUR
+            if worker_count() and not self.setup.is_series:
+                inverted = _inverted_by_workers(self.radiometer, hours, observations)
+            else:
+                inverted = invert(
+                    self.radiometer,
+                    hours,
+                    observations,
+                    lambda: self.on_spectrum(next(done), total),
+                    keep_temporal_kernels=bool(self.temporal_kernels),
+                )
         except RetrievalError as error:
             raise LimbaseError(f"{self.setup.label}: {error}") from None
         for index, why in inverted.unused.items():
@@ -271,3 +286,22 @@ class _Job:
         }
         times = np.array([slot.time for slot in slots])
         return retrieved_batch(self.radiometer, times, airs, estimates, measured, origin, notes)
+
+
+def _inverted_by_workers(
+    radiometer: Radiometer, hours: Array, observations: list[Observation | None]
+) -> Inverted:
+    starts = range(0, len(hours), _SPECTRA_PER_TASK)
+    parts = (
+        (radiometer, hours[i : i + _SPECTRA_PER_TASK], observations[i : i + _SPECTRA_PER_TASK])
+        for i in starts
+    )
+    results = list(zip(starts, shared_out(_invert_part, parts), strict=True))
+    return Inverted(
+        [each for _, part in results for each in part.estimates],
+        {start + index: why for start, part in results for index, why in part.unused.items()},
+    )
+
+
+def _invert_part(part: tuple[Radiometer, Array, list[Observation | None]]) -> Inverted:
+    return invert(*part)

@@ -1,14 +1,14 @@
 """Infrared limb spectra to profiles and cloud indices in the archive."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from archive.air import rescale_kernel
-from archive.errors import FileError
 from archive.flags import Flag
 from archive.formats.assembly import Axis, assemble
 from archive.formats.content import Content
@@ -17,9 +17,11 @@ from archive.formats.measured import Measured
 from archive.jobs.derived_files import Derivation, derive_from_files
 from archive.jobs.file_run import FileRun
 from archive.jobs.limb_profiles import stored_columns
+from archive.jobs.scan_parts import Part, retrieve_in_parts
 from archive.jobs.setup import Setup
 from archive.model import Array, Batch, Columns, Matrix, Origin, Profiles, offsets_from
-from archive.times import day_of_year, format_time
+from archive.times import day_of_year
+from archive.workers import Reused
 from retrieval.base import RetrievalError
 from retrieval.instruments.infrared.apodisation import apodised
 from retrieval.instruments.infrared.inversion import Fitted, retrieve_infrared
@@ -31,51 +33,56 @@ _Product = tuple[dict[str, Any], Columns]  # of the profile, and of its levels
 def retrieve_infrared_files(
     run: FileRun, setup: Setup, sounder: InfraredSounder, on_scan: Callable[[int, int], None]
 ) -> None:
-    def plan(content: Content) -> Derivation:
-        return Derivation(setup.fingerprint(), lambda: _batch(run, sounder, content, on_scan))
+    settings = sounder.settings
+    task = partial(_retrieve_part, Reused(sounder, settings, sounder.reference, sounder.lines))
 
-    derive_from_files(run, "infrared", plan)
+    def batch(content: Content) -> Batch:
+        found = read_spectra(content, sounder.ranges_cm())
+        if not found.apodised:
+            smooth = apodised(settings.spectrometer, found.wavenumber, found.radiance)
+            found = replace(found, radiance=smooth)
+        times = found.soundings["time"]
+        whole = retrieve_in_parts(
+            run, task, list(zip(range(len(times)), times, scans_of(found), strict=True)), on_scan
+        )
+        notes = content.notes + whole.notes
+        if synthetic := settings.spectroscopy.synthetic_gases:
+            notes.append(f"retrieved with SYNTHETIC lines of {', '.join(synthetic)}")
+        altitude, pressure = np.array(whole.more).swapaxes(0, 1)
+        clouds = indices_of(found, settings.clouds, notes, (altitude, pressure))
+        origin = Origin("retrieval", simulated=found.simulated or bool(synthetic))
+        return Batch(found.soundings, whole.profiles, clouds, origin, notes)
+
+    derive_from_files(
+        run, "infrared", lambda content: Derivation(setup.fingerprint(), partial(batch, content))
+    )
 
 
-def _batch(
-    run: FileRun, sounder: InfraredSounder, content: Content, on_scan: Callable[[int, int], None]
-) -> Batch:
-    settings, notes = sounder.settings, content.notes
-    found = read_spectra(content, sounder.ranges_cm())
-    if not found.apodised:
-        smooth = apodised(settings.spectrometer, found.wavenumber, found.radiance)
-        found = replace(found, radiance=smooth)
+def _retrieve_part(
+    reused: Reused[InfraredSounder], scans: Sequence[tuple[int, int, InfraredScan]]
+) -> Part:
+    """Its `more` is each scan's tangent altitudes and pressures."""
+    part, sounder = Part(), reused.get()
     products: dict[str, list[_Product]] = defaultdict(list)
-    altitude, pressure = found.pointing_km.copy(), np.full(found.pointing_km.shape, np.nan)
-    for row, scan in enumerate(scans_of(found)):
-        when, flags = format_time(found.soundings["time"][row]), 0
+    for row, time, scan in scans:
+        flags, altitude, zeta = 0, scan.pointing_km, np.nan * scan.pointing_km
         try:
             for name, fitted in retrieve_infrared(sounder, scan):
-                zeta, altitude[row] = sounder.tangents(fitted.air, scan.pointing_km)
+                zeta, altitude = sounder.tangents(fitted.air, scan.pointing_km)
                 zeta[fitted.views] = fitted.zeta
-                pressure[row] = 10.0**-zeta
-                own, levels = _product(sounder, fitted, zeta, altitude[row], flags)
+                own, levels = _product(sounder, fitted, zeta, altitude, flags)
                 # Each step stands on those before it.
                 flags = own["flags"]
                 products[name].append((own | {"sounding": row}, levels))
         except RetrievalError as error:
-            notes.append(f"the scan of {when} lacks a product: {error}")
-            run.counts["unused"] += 1
+            part.note_unused(time, error)
         if flags:
-            notes.append(f"the scan of {when} is flagged: it fits badly or did not converge")
-            run.counts["flagged"] += 1
-        on_scan(row + 1, len(altitude))
-    if not products:
-        raise FileError(f"it gave no profile: {notes[-1]}")
-    if synthetic := settings.spectroscopy.synthetic_gases:
-        notes.append(f"retrieved with SYNTHETIC lines of {', '.join(synthetic)}")
-    return Batch(
-        found.soundings,
-        [each for name, parts in products.items() for each in _profiles(name, parts, notes)],
-        indices_of(found, settings.clouds, notes, (altitude, pressure)),
-        Origin("retrieval", simulated=found.simulated or bool(synthetic)),
-        notes,
-    )
+            part.note_flagged(time)
+        part.more.append((altitude, 10.0**-zeta))
+    part.profiles = [
+        each for name, some in products.items() for each in _profiles(name, some, part.notes)
+    ]
+    return part
 
 
 def scans_of(found: InfraredSpectra) -> list[InfraredScan]:

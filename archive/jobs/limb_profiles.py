@@ -1,6 +1,7 @@
 """From a limb sounder's retrievals to the columns of a batch, and their residuals."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,29 @@ from retrieval.instruments.limb.step import Retrieved
 
 _RESIDUAL_LATITUDE_STEP = 20
 _RESIDUAL_LEVELS_PER_DECADE = 3
+
+
+# A band, its used channels, and by latitude and level their counts, sums and sums of squares.
+ResidualSums = tuple[str, list[int], dict[tuple[float, float], Array]]
+
+
+def residual_rows(parts: Iterable[ResidualSums]) -> list[dict[str, object]]:
+    totals: dict[tuple[str, int, float, float], Array] = {}
+    for band, channels, sums in parts:
+        for (latitude, level), by_channel in sums.items():
+            for channel, own in zip(channels, by_channel.T, strict=True):
+                key = band, channel, float(f"{10**-level:.4g}"), float(latitude)
+                totals[key] = totals.get(key, 0) + own
+    return [
+        dict(zip(("band", "channel", "pressure_hpa", "latitude"), key, strict=True))
+        | {
+            "count": int(count),
+            "mean_k": float(total / count),
+            "rms_k": float(squares / count) ** 0.5,
+        }
+        for key, (count, total, squares) in totals.items()
+        if count
+    ]
 
 
 def stored_columns(
@@ -99,22 +123,9 @@ class ProductColumns:
             sums = np.array([np.isfinite(row), np.nan_to_num(row), np.nan_to_num(row) ** 2])
             self._sums[band, level] = self._sums.get((band, level), 0) + sums
 
-    def residuals(self) -> list[dict[str, object]]:
+    def residual_sums(self) -> ResidualSums:
         band = self.sounder.products[self.name].band
-        return [
-            {
-                "band": band.name,
-                "channel": channel,
-                "pressure_hpa": float(f"{10**-level:.4g}"),
-                "latitude": float(latitude),
-            }
-            | {"count": int(count), "mean_k": total / count, "rms_k": (squares / count) ** 0.5}
-            for (latitude, level), sums in self._sums.items()
-            for channel, (count, total, squares) in zip(
-                (np.flatnonzero(band.used) + 1).tolist(), sums.T.tolist(), strict=True
-            )
-            if count
-        ]
+        return band.name, (np.flatnonzero(band.used) + 1).tolist(), self._sums
 
     def profiles(self, notes: list[str]) -> list[Profiles]:
         if not self._own:

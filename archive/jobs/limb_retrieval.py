@@ -1,20 +1,22 @@
 """Limb radiances to profiles in the archive, one transaction a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from archive.errors import FileError
 from archive.formats.content import Content
 from archive.formats.limb_radiances import LimbRadiances, read_radiances
 from archive.jobs.derived_files import Derivation, derive_from_files
 from archive.jobs.file_run import FileRun
-from archive.jobs.limb_profiles import ProductColumns
+from archive.jobs.limb_profiles import ProductColumns, residual_rows
+from archive.jobs.scan_parts import Part, retrieve_in_parts
 from archive.jobs.setup import Setup
 from archive.model import Array, Batch, Origin
 from archive.query.ancillary import nearest_profiles
 from archive.query.collocation import Window
-from archive.times import day_of_year, format_time
+from archive.times import day_of_year
+from archive.workers import Reused
 from retrieval.base import RetrievalError
 from retrieval.instruments.limb.inversion import retrieve_gas, retrieve_temperature
 from retrieval.instruments.limb.sounder import LimbSounder
@@ -24,55 +26,55 @@ from retrieval.instruments.limb.step import Scan
 def retrieve_limb_files(
     run: FileRun, setup: Setup, sounder: LimbSounder, on_scan: Callable[[int, int], None]
 ) -> None:
+    task = partial(
+        _retrieve_part, Reused(sounder, sounder.settings, sounder.reference, sounder.lines)
+    )
+
     def plan(content: Content) -> Derivation:
         found = read_radiances(content, [each.band for each in sounder.products.values()])
         analysis, drawn_on = _analysis(run, sounder, found, content.notes)
-        return Derivation(
-            setup.fingerprint() + analysis.tobytes(),
-            lambda: _batch(run, sounder, found, analysis, content.notes, on_scan),
-            drawn_on,
-        )
+
+        def batch() -> Batch:
+            scans = zip(
+                range(len(analysis)),
+                found.soundings["time"],
+                _scans(sounder, found, analysis),
+                strict=True,
+            )
+            whole = retrieve_in_parts(run, task, list(scans), on_scan)
+            return Batch(
+                found.soundings,
+                whole.profiles,
+                origin=Origin("retrieval", simulated=found.simulated),
+                notes=content.notes + whole.notes,
+                residuals=residual_rows(whole.more),
+            )
+
+        return Derivation(setup.fingerprint() + analysis.tobytes(), batch, drawn_on)
 
     derive_from_files(run, "limb radiances", plan)
 
 
-def _batch(
-    run: FileRun,
-    sounder: LimbSounder,
-    found: LimbRadiances,
-    analysis: Array,
-    notes: list[str],
-    on_scan: Callable[[int, int], None],
-) -> Batch:
+def _retrieve_part(reused: Reused[LimbSounder], scans: Sequence[tuple[int, int, Scan]]) -> Part:
+    part, sounder = Part(), reused.get()
     columns = {name: ProductColumns(sounder, name) for name in sounder.products}
-    for row, scan in enumerate(_scans(sounder, found, analysis)):
-        when = format_time(found.soundings["time"][row])
+    for row, time, scan in scans:
         try:
             first = retrieve_temperature(sounder, scan)
             flags = columns["temperature"].add(row, scan.latitude, first, 0)
             if sounder.gas:
                 # A gas is no better than the temperature and pressure under it.
-                flags = columns[sounder.gas].add(
-                    row, scan.latitude, retrieve_gas(sounder, scan, first), flags
-                )
+                second = retrieve_gas(sounder, scan, first)
+                flags = columns[sounder.gas].add(row, scan.latitude, second, flags)
             if flags:
-                notes.append(f"the scan of {when} is flagged: it fits badly or did not converge")
-                run.counts["flagged"] += 1
+                part.note_flagged(time)
         except RetrievalError as error:
-            notes.append(f"the scan of {when} lacks a product: {error}")
-            run.counts["unused"] += 1
-        on_scan(row + 1, len(analysis))
-    profiles = [profiles for each in columns.values() for profiles in each.profiles(notes)]
-    if not profiles:
-        raise FileError(f"it gave no profile: {notes[-1]}")
-    residuals = [row for each in columns.values() for row in each.residuals()]
-    return Batch(
-        found.soundings,
-        profiles,
-        origin=Origin("retrieval", simulated=found.simulated),
-        notes=notes,
-        residuals=residuals,
-    )
+            part.note_unused(time, error)
+    part.profiles = [
+        profiles for each in columns.values() for profiles in each.profiles(part.notes)
+    ]
+    part.more = [each.residual_sums() for each in columns.values()]
+    return part
 
 
 def _analysis(

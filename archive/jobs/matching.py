@@ -7,8 +7,9 @@ import numpy as np
 
 from archive.errors import LimbaseError, UsageError
 from archive.jobs.analysis import Account, why_no_profiles
+from archive.jobs.shared_scans import shared_collocation, shared_positions
 from archive.model import Array, Columns, Profiles, column_or_missing, join_rows, take_rows
-from archive.query.collocation import Window, collocate, earlier_first, nearest_miss
+from archive.query.collocation import Window, earlier_first, nearest_miss
 from archive.query.sampling import FieldScan
 from archive.query.scan import Past, Scan
 from archive.query.selection import Selection
@@ -84,12 +85,18 @@ def match(
         )
     scan_b = partners(in_reach)
     account.begin(scan_a, scan_b)
-    found_a, found_b = (each.positions(more_columns, pairs_only) for each in (scan_a, scan_b))
+    found_a, found_b = (
+        shared_positions(request, each, tuple(more_columns), pairs_only)
+        for each in (scan_a, scan_b)
+    )
     if found_a is None:
         account.nothing(why_no_profiles(scan_a))
         return None
     if found_b:
-        parts = [collocate(found_a.per_profile, found_b.per_profile, each) for each in windows]
+        parts = [
+            shared_collocation(found_a.per_profile, found_b.per_profile, each, a == b)
+            for each in windows
+        ]
         if a == b and widest.nearest == "none":
             parts = [earlier_first(each) for each in parts]
         pairs, in_window = _joined(parts)

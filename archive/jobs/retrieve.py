@@ -25,7 +25,9 @@ def retrieve(
     on_file: Progress | None = None,
     on_spectrum: Callable[[int, int], None] = lambda done, total: None,
     temporal_kernels: Path | None = None,
+    only: set[Path] | None = None,
 ) -> FileRun:
+    """Of a series, `only` names the files whose profiles are stored; the others inform them."""
     instrument = setup.instrument
     if isinstance(instrument, LimbSounder):
         analysis, is_series = instrument.settings.temperature.analysis, False
@@ -49,5 +51,5 @@ def retrieve(
         elif isinstance(instrument, InfraredSounder):
             retrieve_infrared_files(run, setup, instrument, on_spectrum)
         else:
-            retrieve_ground_files(location, run, setup, on_spectrum, temporal_kernels)
+            retrieve_ground_files(location, run, setup, on_spectrum, temporal_kernels, only)
     return run

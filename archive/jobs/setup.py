@@ -44,6 +44,14 @@ class Setup:
         assert isinstance(self.instrument, Radiometer)
         return self.instrument
 
+    @property
+    def is_series(self) -> bool:
+        """Whether spectra of different times are inverted together."""
+        return (
+            isinstance(self.instrument, Radiometer)
+            and self.instrument.settings.series.method != "single"
+        )
+
     def record(self) -> dict[str, Any]:
         """Every setting, with no preset or default left to look up."""
         # JSON has no infinity, and the settings take it back as text.

@@ -26,16 +26,14 @@ def list_comparisons(location: Location) -> Rows:
 
 
 def stored_comparison(location: Location, run_id: int, rerun: bool = False) -> StoredComparison:
-    """The table of a drift or a precision is not kept, and is always worked out again."""
     with Database(location) as database, database.reading() as connection:
         about, table = results.read_comparison(connection, run_id)
     message, differs = about["message"], []
-    if rerun or table is None:
+    if rerun:
         kind, again = rerun_comparison(location, run_id)
         stored, table = table, again.pairs if kind == "collocate" else again.levels
-        if stored is not None:
-            differs = [name for name, each in stored.items() if not _same(each, table.get(name))]
-            message += "" if differs else " It gives the stored numbers again."
+        differs = [name for name, each in stored.items() if not _same(each, table.get(name))]
+        message += "" if differs else " It gives the stored numbers again."
     return StoredComparison(table, about["simulated"], about["units"], message, differs)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from archive import air
 from archive.errors import LimbaseError
+from archive.flags import Flag
 from archive.model import ERROR_COLUMNS, Array, Columns, Profiles, concatenate, take_rows
 from archive.query.collocation import Window, collocate
 from archive.query.humidity import HumidityCorrection
@@ -18,11 +19,12 @@ from archive.screening.tally import Tally
 from archive.store import catalogue
 from archive.store.blocks import find_blocks
 from archive.store.database import Connection
-from archive.variables import standard_name
+from archive.variables import physical_bounds, standard_name
 
-AIR_WINDOW = Window(1000, 24, "distance")
+AIR_WINDOW = Window(1000, 24)
 _COORDINATES = ("pressure_hpa", "altitude_km", "elapsed_s")
 _NO_PROFILES_ID = 2**62
+_HUMIDITY_BOUNDS = physical_bounds("relative_humidity", "%") or (0, 100)
 
 
 class _ConvertingScan(Scan):
@@ -93,10 +95,15 @@ class HumidityScan(_ConvertingScan):
     def _converted(self, profiles: Profiles) -> Profiles:
         if self.correction.time_constant_s and np.isnan(profiles.level_column("elapsed_s")).all():
             raise LimbaseError(f"{self.dataset} has no elapsed times, which the time lag needs.")
-        values = []
+        values, is_bad = (
+            [],
+            profiles.level_column("flags") & int(Flag.UNPHYSICAL | Flag.REJECTED) != 0,
+        )
+        profiles = profiles.with_levels(value=np.where(is_bad, np.nan, profiles.per_level["value"]))
         for levels, own in zip(_each(profiles), self._own_temperatures(profiles), strict=True):
             kelvin = _at(levels, own)
             value = self.correction.corrected(levels["value"], kelvin, levels["elapsed_s"])
+            value[(value < _HUMIDITY_BOUNDS[0]) | (value > _HUMIDITY_BOUNDS[1])] = np.nan
             if self.variable == "H2O":
                 value = air.water_vapour_ppmv(value, kelvin, levels["pressure_hpa"])
             values.append(value)
@@ -197,13 +204,14 @@ class HydrostaticScan(_ConvertingScan):
             if len(ids):
                 self._air_sources |= scan.source_ids(ids)
                 chosen = list(_each(concatenate(list(scan.chunks(_COORDINATES, ids)))))
-                for point, row in zip(pairs["profile_a"] - _NO_PROFILES_ID, rows, strict=True):
-                    both = (
-                        chosen[row]["pressure_hpa"]
-                        + chosen[row]["altitude_km"]
-                        + chosen[row]["value"]
-                    )
-                    result[point] = chosen[row] if np.isfinite(both).any() else None
+                usable = [
+                    np.isfinite(each["pressure_hpa"] + each["altitude_km"] + each["value"]).any()
+                    for each in chosen
+                ]
+                # The nearest comes last, and stays.
+                for pair in np.lexsort((np.abs(pairs["time_diff_h"]), pairs["distance_km"]))[::-1]:
+                    if usable[rows[pair]]:
+                        result[pairs["profile_a"][pair] - _NO_PROFILES_ID] = chosen[rows[pair]]
         return result
 
 
@@ -217,7 +225,7 @@ def _commonest_form(
         blocks = find_blocks(
             connection, dataset_id, form, None, None, past.source_ids if past else None
         )
-        return sum(block.profile_count - block.superseded_count for block in blocks)
+        return sum(block.profile_count - block.superseded_count * (not past) for block in blocks)
 
     best = max((name, f"{name}_number_density", f"{name}_partial_pressure"), key=count)
     return None if best == name else best

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import brentq
 from scipy.special import softmax, stdtr
 
@@ -10,22 +11,29 @@ from archive.model import Array
 from archive.query.statistics import Level
 
 FEWEST_MONTHS = 24
-_CORRELATIONS = np.linspace(-0.5, 0.98, 75)
+_CORRELATIONS = np.linspace(-0.5, 0.98, 26)
+# How much of the noise falls as one over a month's count of pairs.
+_SAMPLING_SHARES = (0, 0.35, 0.7, 0.95)
 _MONTH_US = 365.2425 / 12 * 86_400e6
 
 
-def monthly_means(time: Array, values: Array) -> tuple[Array, Array, Array]:
-    """The months since 1970 that have values, and the mean time (in months) and value of each."""
+def monthly_means(time: Array, values: Array) -> tuple[Array, Array, Array, Array]:
+    """The months since 1970 that have values, and the mean time, mean and count of each."""
     month = time.astype("datetime64[us]").astype("datetime64[M]").astype(int)
     months, group, sizes = np.unique(month, return_inverse=True, return_counts=True)
-    return months, np.bincount(group, time / _MONTH_US) / sizes, np.bincount(group, values) / sizes
+    return (
+        months,
+        np.bincount(group, time / _MONTH_US) / sizes,
+        np.bincount(group, values) / sizes,
+        sizes,
+    )
 
 
 def drift_summary(level: Level, time: Array) -> dict[str, Any] | None:
-    months, when, means = monthly_means(time[level.pairs], level.difference)
+    months, when, means, counts = monthly_means(time[level.pairs], level.difference)
     if len(months) < FEWEST_MONTHS:
         return None
-    drift, low, high, correlation = fit_drift(months, when, means)
+    drift, low, high, correlation = fit_drift(months, when, means, counts)
     reference = level.b["value"].mean()
     return {
         "n": len(level.pairs),
@@ -39,7 +47,9 @@ def drift_summary(level: Level, time: Array) -> dict[str, Any] | None:
     }
 
 
-def fit_drift(months: Array, when: Array, means: Array) -> tuple[float, float, float, float]:
+def fit_drift(
+    months: Array, when: Array, means: Array, counts: Array
+) -> tuple[float, float, float, float]:
     """The drift in a decade, its 95% interval, and the correlation of one month with the next.
 
     That correlation is poorly known from a few years. So the fits for every value of it are mixed
@@ -52,11 +62,16 @@ def fit_drift(months: Array, when: Array, means: Array) -> tuple[float, float, f
     table = np.column_stack(
         [vectors[:, sizes > 1e-8 * sizes[0]], (when - when.mean()) / 120, means]
     )
-    carried = _CORRELATIONS[:, None] ** np.diff(months)
-    scale = np.sqrt(1 - carried**2)
-    steps = (table[1:] - carried[..., None] * table[:-1]) / scale[..., None]
-    first = np.broadcast_to(table[:1], (len(steps), 1, table.shape[1]))
-    factor = np.linalg.qr(np.concatenate([first, steps], axis=1)).R
+    tried = _SAMPLING_SHARES if np.ptp(counts) else (0,)
+    correlations, shares = (each.ravel() for each in np.meshgrid(_CORRELATIONS, tried))
+    lags, sampling = np.abs(months[:, None] - months), np.diag(1 / counts / np.mean(1 / counts))
+    factors, log_sizes = [], []
+    for correlation, share in zip(correlations, shares, strict=True):
+        powers = correlation ** np.arange(lags.max() + 1)
+        root = np.linalg.cholesky((1 - share) * powers[lags] + share * sampling)
+        factors.append(solve_triangular(root, table, lower=True, check_finite=False))
+        log_sizes.append(np.log(np.diag(root)).sum())
+    factor = np.linalg.qr(np.array(factors)).R
     pivots, freedom = (
         np.abs(np.diagonal(factor, axis1=1, axis2=2)),
         len(months) - table.shape[1] + 1,
@@ -67,7 +82,7 @@ def fit_drift(months: Array, when: Array, means: Array) -> tuple[float, float, f
         misfit / np.sqrt(freedom) / pivots[:, -2],
     )
     weights = softmax(
-        -np.log(scale).sum(axis=1) - np.log(pivots[:, :-1]).sum(axis=1) - freedom * np.log(misfit)
+        -np.array(log_sizes) - np.log(pivots[:, :-1]).sum(axis=1) - freedom * np.log(misfit)
     )
 
     def quantile(share: float) -> float:
@@ -81,4 +96,9 @@ def fit_drift(months: Array, when: Array, means: Array) -> tuple[float, float, f
             xtol=1e-4 * errors.min(),
         )
 
-    return float(weights @ slopes), quantile(0.025), quantile(0.975), float(weights @ _CORRELATIONS)
+    return (
+        float(weights @ slopes),
+        quantile(0.025),
+        quantile(0.975),
+        float(weights @ (correlations * (1 - shares))),
+    )

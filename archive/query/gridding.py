@@ -1,7 +1,7 @@
 """Means by cell, accumulated chunk by chunk: memory follows the grid's size, not the data's."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -92,6 +92,25 @@ class Grid:
                     {"box": box[rows], "time": column["time"][rows], "value": value[rows]}
                 )
 
+    def merged(self, other: "Grid") -> "Grid":
+        """With the profiles of another, by Chan's update of a mean and its squares."""
+        for key, theirs in other.sums.items():
+            _require_room(len(self.sums.keys() | {key}) * theirs[..., 0].size)
+            own = self.sums.setdefault(key, np.zeros_like(theirs))
+            step, share = (
+                theirs[..., _MEAN] - own[..., _MEAN],
+                theirs[..., _COUNT] / (own[..., _COUNT] + theirs[..., _COUNT]).clip(1),
+            )
+            mean, between = own[..., _MEAN] + step * share, step**2 * share * own[..., _COUNT]
+            own += theirs
+            own[..., _MEAN] = mean
+            own[..., _SQUARES] += between
+        for key, kept in other.kept.items():
+            self.kept[key] += kept
+        self.days |= other.days
+        self.without_pressure += other.without_pressure
+        return self
+
     def fields(self, period: int) -> Columns:
         """Each statistic by level, latitude and longitude; NaN where it is undefined."""
         key = int(self._periods[period])
@@ -166,15 +185,6 @@ class Grid:
                 }
                 | {name: values[filled] for name, values in fields.items()}
             )
-
-
-def make_grid(
-    chunks: Iterable[Profiles], cells: Cells, vertical: Vertical, options: GridOptions
-) -> Grid:
-    grid = Grid(cells, vertical.labels(), options)
-    for profiles in chunks:
-        grid.add(profiles, vertical)
-    return grid
 
 
 def _medians(box: Array, values: Array, boxes: int) -> Array:

@@ -49,7 +49,7 @@ class Vertical:
         return cls(tuple(sorted(pressures, reverse=True)), gap, columns)
 
     def require_suitable(self, variable: str, units: str) -> None:
-        if self.columns and units != "ppmv":
+        if self.columns and units not in ("ppmv", ""):
             raise LimbaseError(f"--columns needs a mixing ratio, and {variable} is in {units}.")
 
     def labels(self) -> Columns:

@@ -47,7 +47,10 @@ class Projection:
 
     def _one(self, profile: Profiles, grid: Array, in_log: bool) -> tuple[Columns, Array]:
         levels, value = profile.per_level, profile.per_level["value"]
-        in_log = in_log and self.method == "least-squares" and bool(np.nanmin(value, initial=1) > 0)
+        in_log = in_log and self.method == "least-squares"
+        if in_log:
+            value = np.where(value > 0, value, np.nan)
+            profile = profile.with_levels(value=value)
         weights, enough = self._weights(profile, grid)
         known = np.isfinite(value)
         fitted = weights @ np.where(known, np.log(value) if in_log else value, 0)
@@ -78,7 +81,10 @@ class Projection:
             return weights, enough
         own = -np.log(profile.per_level["pressure_hpa"][valid])
         middles = (nodes[1:] + nodes[:-1]) / 2
-        ends = np.unique(np.concatenate([nodes, middles, own.clip(nodes[0], nodes[-1])]))
+        reach = nodes[[0, -1]]
+        if self.method == "layer-mean":
+            reach = 2 * reach - middles[[0, -1]]
+        ends = np.unique(np.concatenate([reach, nodes, middles, own.clip(*reach)]))
         centre, half = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
         has_data = np.isfinite(interpolate(profile, np.exp(-centre), self.max_gap_km)["value"][0])
         points = (centre[:, None] + half[:, None] * _NODES).ravel()
@@ -91,7 +97,19 @@ class Projection:
             size = size * np.exp(-points)
         covered = shapes.T @ (size * has_data)
         weighted = shapes.T @ sparse.diags_array(size * has_data)
-        sums = (weighted @ _hats(own, points)).toarray()
+        between, values = _hats(own, points), profile.per_level["value"][valid]
+        if (
+            self.method != "least-squares"
+            and profile.profile_column("log_interpolation")[0] == 1
+            and values.min() > 0
+        ):
+            # These weights give the exponential between levels, and are its derivatives too.
+            between = (
+                sparse.diags_array(np.exp(between @ np.log(values)))
+                @ between
+                @ sparse.diags_array(1 / values)
+            )
+        sums = (weighted @ between).toarray()
         if self.method == "column":
             rows, needed = np.arange(width), 1 - SAME_LEVEL
             solved = DOBSON_PER_PPMV_HPA * sums

@@ -37,6 +37,22 @@ class Past:
     profile_ids: Array | None = None
 
 
+@dataclass(frozen=True)
+class ScanPart:
+    dataset: str
+    units: str
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What reading a part has counted."""
+
+    tally: Tally
+    counts: tuple[int, int, int]
+    clouds: list[tuple[set[int], bool, int]]
+
+
 class Scan:
     def __init__(
         self,
@@ -88,6 +104,14 @@ class Scan:
             if caution:
                 self.cautions.append(f"{dataset}: {caution}.")
         self.cloud_screens = _cloud_screens(self, cloud)
+        if not past and (
+            count := catalogue.count_other_forms(connection, self.dataset_id, self.variable, stored)
+        ):
+            self.cautions.append(
+                f"{dataset}: {count:,} soundings have {self.variable} in another form alone, "
+                "and are left out. "
+                "--air reads the commonest form; keep each form in a dataset of its own."
+            )
         versions = {o.version for o in self.rules if o.product == "aura-mls" and o.version}
         if len({version.partition(".")[0] for version in versions}) > 1:
             self.cautions.append(f"{dataset} mixes the versions {', '.join(sorted(versions))}.")
@@ -105,6 +129,43 @@ class Scan:
         yield scan
         for rule, removed in scan.tally.removed.items():
             self.tally.removed.setdefault(rule, removed)
+
+    def parts(self, most: int) -> list[ScanPart]:
+        """To be read elsewhere, in order; none for a scan that converts or reads the past."""
+        if type(self) is not Scan or self.past or not most:
+            return []
+        size = -(-len(self._blocks) // most) or 1
+        starts = range(0, len(self._blocks), size)
+        return [
+            ScanPart(self.dataset, self.units, self._blocks[start : start + size])
+            for start in starts
+        ]
+
+    def narrow_to(self, part: ScanPart) -> None:
+        if not set(part.blocks) <= set(self._blocks):
+            raise LimbaseError(
+                f"{self.dataset} was corrected while the workers read it; run it again."
+            )
+        self._blocks = part.blocks
+
+    @property
+    def seen(self) -> Seen:
+        clouds = [(each.source_ids, each.simulated, each.stand_ins) for each in self.cloud_screens]
+        return Seen(
+            self.tally, (self.selected_profiles, self.selected_values, self.marked_values), clouds
+        )
+
+    def add_seen(self, seen: Seen) -> None:
+        for rule, removed in seen.tally.removed.items():
+            self.tally.count(rule, removed.profiles, removed.values)
+        totals = (own + more for own, more in zip(self.seen.counts, seen.counts, strict=True))
+        self.selected_profiles, self.selected_values, self.marked_values = totals
+        for screen, (source_ids, simulated, stand_ins) in zip(
+            self.cloud_screens, seen.clouds, strict=True
+        ):
+            screen.source_ids |= source_ids
+            screen.simulated |= simulated
+            screen.stand_ins += stand_ins
 
     def has_only_fields(self) -> bool:
         where = self.connection, self.dataset_id, self.variable

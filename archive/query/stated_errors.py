@@ -8,8 +8,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from archive.air import DOBSON_PER_PPMV_HPA
 from archive.errors import UsageError
-from archive.model import Array, Columns
+from archive.model import Columns
 from archive.query.vertical import SAME_LEVEL
 from archive.toml_files import read_toml, validated
 
@@ -56,16 +57,18 @@ class ErrorTable(BaseModel):
         sizes = {kind + "_percent" * bool(sign): size for kind, size, sign in parts if size}
         return validated(cls, sizes, given)
 
-    def applied(self, columns: Columns, levels_hpa: Array) -> Columns:
+    def applied(self, columns: Columns, levels: Columns) -> Columns:
         """Linear in ln p, and missing beyond the table."""
         result = dict(columns)
         for name, sizes in self.model_dump(exclude_none=True, exclude={"pressure_hpa"}).items():
             if isinstance(sizes, tuple):
                 order = np.argsort(self.pressure_hpa)
-                known, wanted = np.log(self.pressure_hpa)[order], np.log(levels_hpa)
+                known, wanted = np.log(self.pressure_hpa)[order], np.log(levels["pressure_hpa"])
                 beyond = np.abs(wanted.clip(known[0], known[-1]) - wanted) > 10 * SAME_LEVEL
                 sizes = np.where(beyond, np.nan, np.interp(wanted, known, np.array(sizes)[order]))
             kind, relative, _ = name.partition("_percent")
             scale = np.abs(columns["value"]) / 100 if relative else np.ones_like(columns["value"])
+            if "top_hpa" in levels and not relative:
+                scale *= DOBSON_PER_PPMV_HPA * (levels["bottom_hpa"] - levels["top_hpa"])
             result[f"{kind}_error"] = sizes * scale
         return result

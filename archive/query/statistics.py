@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
-from archive.model import Array, Columns, as_columns, take_rows
+from archive.model import Array, Columns, as_columns
 from archive.query.uncertainty import Sharing
 
 BIAS_COLUMNS = (
@@ -25,6 +26,8 @@ class Level:
     b: Columns
     sharing: Sharing
     pairs: Array  # their rows
+    # Where these are means of pairs: those pairs, and which mean each is in.
+    members: "tuple[Level, Array] | None" = None
 
     @property
     def difference(self) -> Array:
@@ -32,19 +35,29 @@ class Level:
 
     def averaged(self, side: str) -> "Level":
         """One pair for each profile of the other side, with the mean of its matches."""
-        kept, merged = (self.sharing.b, self.a) if side == "a" else (self.sharing.a, self.b)
+        kept = self.sharing.b if side == "a" else self.sharing.a
         _, first, group, sizes = np.unique(
             kept, return_index=True, return_inverse=True, return_counts=True
         )
-        means = {
-            name: np.sqrt(np.bincount(group, values**2)) / sizes
-            if name == "random_error"
-            else np.bincount(group, values) / sizes
-            for name, values in merged.items()
-        }
-        sides = {"a": take_rows(self.a, first), "b": take_rows(self.b, first)} | {side: means}
-        sharing = Sharing(self.sharing.a[first], self.sharing.b[first])
-        return Level(sides["a"], sides["b"], sharing, self.pairs[first])
+        # The other side is averaged too, since each A may have smoothed it in its own way.
+        a, b = (
+            {
+                name: np.sqrt(np.bincount(group, values**2)) / sizes
+                if (own, name) == (side, "random_error")
+                else np.bincount(group, values) / sizes
+                for name, values in columns.items()
+            }
+            for own, columns in (("a", self.a), ("b", self.b))
+        )
+        return Level(a, b, self.sharing, self.pairs[first], (self, group))
+
+    def mean_error(self) -> tuple[float, float]:
+        if self.members is None:
+            return self.sharing.mean_error(self.difference)
+        pairs, group = self.members
+        return self.sharing.mean_error(
+            pairs.difference, 1 / np.bincount(group)[group] / len(self.pairs)
+        )
 
 
 @dataclass(frozen=True)
@@ -88,7 +101,7 @@ def bias_summary(level: Level) -> dict[str, Any]:
     a, b, difference = level.a["value"], level.b["value"], level.difference
     count, mean, median = len(difference), difference.mean(), float(np.median(difference))
     spread = difference.std(ddof=1) if count > 1 else np.nan
-    error, margin = level.sharing.mean_error(difference)
+    error, margin = level.mean_error()
     n_a, n_b = (np.count_nonzero(np.bincount(each)) for each in (level.sharing.a, level.sharing.b))
     systematic = _combined(level, "systematic_error")
     deviation = float(np.median(np.abs(difference - median))) if count > 1 else np.nan
@@ -141,11 +154,14 @@ def _combined(level: Level, error: str) -> float:
 
 
 def _precision_test(level: Level) -> tuple[float, float]:
+    level, group = level.members or (level, None)
     a, b, stated = _variances(level, "random_error")
     if len(a) < 2:
         return np.nan, np.nan
     sharing = Sharing(level.sharing.a[stated], level.sharing.b[stated])
-    return sharing.precision_test(level.difference[stated], a, b)
+    return sharing.precision_test(
+        level.difference[stated], a, b, None if group is None else group[stated]
+    )
 
 
 def precision_summary(level: Level) -> dict[str, Any]:
@@ -154,14 +170,21 @@ def precision_summary(level: Level) -> dict[str, Any]:
     variance, margin = halves.mean(), level.sharing.mean_error(halves)[1]
     # On a log scale, where the mean of squares is nearly symmetric.
     factor = np.exp(margin / variance / 2) if variance else np.nan
+    low, high = chi_square_factors(level.sharing.freedom_of_squares())
     mean = (level.a["value"] + level.b["value"]).mean() / 2
     return precision_row(
         len(halves),
         mean,
         variance,
-        (1 / factor, factor),
+        (np.fmin(1 / factor, low), np.fmax(factor, high)),
         _combined(level, "random_error") / np.sqrt(2),
     )
+
+
+def chi_square_factors(freedom: float) -> tuple[float, float]:
+    """The 95% interval of a standard deviation, over its estimate."""
+    low, high = np.sqrt(freedom / chdtri(freedom, [0.025, 0.975]))
+    return low, high
 
 
 def precision_row(

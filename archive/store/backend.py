@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sqlalchemy import Connection, Engine, Table
@@ -14,6 +15,7 @@ Rows = tuple[list[str], Iterator[tuple[Any, ...]]]
 
 class Backend(Protocol):
     label: str  # safe to print: no password
+    location: str  # opens it again, from any folder
     engine: Engine
     driver_error: type[Exception]
     shares_database: bool  # whether other programs' tables may stand beside ours
@@ -32,5 +34,16 @@ class Backend(Protocol):
 
     def read_only_query(self, statement: str) -> AbstractContextManager[Rows]:
         """Run a user's SQL, with the database itself refusing any change."""
+
+    def nightly_lock(self) -> AbstractContextManager[bool]:
+        """Whether it was free. The system releases it if the process dies."""
+
+    def integrity_problems(self, connection: Connection) -> list[str]: ...
+
+    def copy_file(self, path: Path) -> bool:
+        """Back it up to an SQLite file, if it has a faster way than row by row."""
+
+    def after_copy(self, connection: Connection) -> None:
+        """Make new ids follow those that were copied in."""
 
     def is_read_only_error(self, error: BaseException) -> bool: ...

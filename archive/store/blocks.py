@@ -6,10 +6,11 @@ its count of superseded profiles does.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, literal, select
+from sqlalchemy import Connection, insert, select
 
 from archive.model import Array, Origin, Profiles, concatenate, offsets_from
 from archive.store import schema
@@ -33,6 +34,7 @@ class Block:
     level_count: int
     superseded_count: int
     origin: Origin
+    among: frozenset[int] | None = None  # if set, only these files can have superseded a profile
 
 
 def write_blocks(
@@ -58,18 +60,34 @@ def write_blocks(
                 "end_time": to_datetime(time.max()),
             },
         )
-        packed = {_COUNTS: pack(part.counts)}
-        packed |= {f"profile.{name}": pack(values) for name, values in part.per_profile.items()}
-        width = int(part.counts[0])
-        packed |= {f"level.{name}": pack(values, width) for name, values in part.per_level.items()}
-        connection.execute(
-            insert(schema.block_column),
-            [
-                {"block_id": block_id, "name": name, "encoding": encoding, "data": data}
-                for name, (encoding, data) in packed.items()
-            ],
-        )
+        assert block_id is not None
+        pack_block(connection, block_id, part)
         first_id += len(part)
+
+
+def pack_block(connection: Connection, block_id: int, part: Profiles) -> None:
+    packed = {_COUNTS: pack(part.counts)}
+    packed |= {f"profile.{name}": pack(values) for name, values in part.per_profile.items()}
+    width = int(part.counts[0])
+    packed |= {f"level.{name}": pack(values, width) for name, values in part.per_level.items()}
+    connection.execute(
+        insert(schema.block_column),
+        [
+            {"block_id": block_id, "name": name, "encoding": encoding, "data": data}
+            for name, (encoding, data) in packed.items()
+        ],
+    )
+
+
+def unpack_whole_block(connection: Connection, row: dict[str, Any]) -> Profiles:
+    """Every column, superseded profiles included, of a row of the table `block`."""
+    own = {each.name: row.get(each.name) for each in fields(Block)} | {"superseded_count": 0}
+    column = schema.block_column.c
+    found = connection.execute(
+        select(*column["name", "encoding", "data"]).where(column.block_id == row["block_id"])
+    )
+    packed = {name: (encoding, data) for name, encoding, data in found}
+    return _unpack_block(connection, Block(**own), packed)  # type: ignore[arg-type]
 
 
 def find_blocks(
@@ -78,18 +96,17 @@ def find_blocks(
     variable: str,
     start: int | None,
     end: int | None,
-    source_ids: Collection[int] | None = None,
+    source_ids: frozenset[int] | None = None,
 ) -> list[Block]:
     """The blocks with current profiles that may lie between two times, in order of profile id.
 
-    With `source_ids`, it is those of these files instead, and superseded profiles count.
+    With `source_ids`, it is those of these files instead, as if there were no others.
     """
     block, source = schema.block.c, schema.source.c
     query = (
         select(
             *block["block_id", "source_id", "variable", "units", "first_profile_id"],
-            *block["profile_count", "level_count"],
-            block.superseded_count if source_ids is None else literal(0),
+            *block["profile_count", "level_count", "superseded_count"],
             *source["product", "product_version", "simulated"],
         )
         .join_from(schema.block, schema.source)
@@ -103,7 +120,7 @@ def find_blocks(
     if end is not None:
         query = query.where(block.start_time <= to_datetime(end))
     rows = (r for r in connection.execute(query) if source_ids is None or r.source_id in source_ids)
-    return [Block(*row[:8], Origin(*row[8:])) for row in rows]
+    return [Block(*row[:8], Origin(*row[8:]), source_ids) for row in rows]  # type: ignore[call-arg]
 
 
 def read_blocks(
@@ -158,15 +175,16 @@ def _unpack_block(
         else:
             profiles.per_level[name] = unpack(encoding, data, block.level_count)
     if block.superseded_count:
-        return profiles.where(~np.isin(ids, _superseded_ids(connection, ids)))
+        return profiles.where(~np.isin(ids, _superseded_ids(connection, ids, block.among)))
     return profiles
 
 
-def _superseded_ids(connection: Connection, ids: Array) -> Sequence[int]:
+def _superseded_ids(connection: Connection, ids: Array, among: frozenset[int] | None) -> list[int]:
     profile = schema.profile.c
-    return connection.scalars(
-        select(profile.profile_id).where(
+    found = connection.execute(
+        select(profile.profile_id, profile.superseded_by).where(
             profile.profile_id.between(int(ids[0]), int(ids[-1])),
             profile.superseded_by.is_not(None),
         )
-    ).all()
+    )
+    return [number for number, by in found if among is None or by in among]

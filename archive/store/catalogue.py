@@ -63,9 +63,33 @@ def find_variable(connection: Connection, dataset: str, name: str) -> str:
     for stored in names:
         if stored.casefold() == standard_name(name).casefold():
             return stored
-    if other := next((each for each in names if each.startswith(f"{standard_name(name)}_")), None):
+    if other := next((each for each in names if each in _forms(standard_name(name))), None):
         raise LimbaseError(f"{dataset} has {name} only as {other}; --air DATASET converts that.")
     raise not_found(f"In dataset {dataset!r}, variable", name, names)
+
+
+def _forms(gas: str) -> list[str]:
+    return [gas, f"{gas}_number_density", f"{gas}_partial_pressure"]
+
+
+def count_other_forms(connection: Connection, dataset_id: int, gas: str, read: str | None) -> int:
+    """The least number of soundings that lack the form that is read, file by file."""
+    query = (
+        select(
+            _block.source_id,
+            _block.variable,
+            func.sum(_block.profile_count - _block.superseded_count),
+        )
+        .where(_block.dataset_id == dataset_id, _block.variable.in_(_forms(gas)))
+        .group_by(_block.source_id, _block.variable)
+    )
+    counts = {(source, form): int(count) for source, form, count in connection.execute(query)}
+    if read not in (None, *_forms(gas)):
+        return 0
+    return sum(
+        max(count - counts.get((source, read or gas), 0), 0)
+        for (source, _), count in counts.items()
+    )
 
 
 def stations(connection: Connection, dataset_id: int) -> list[tuple[str, str | None]]:

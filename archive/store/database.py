@@ -17,7 +17,7 @@ from archive.store.backend import Backend, Rows
 if TYPE_CHECKING:
     from archive.model import Columns
 
-__all__ = ["Connection", "Database", "Location", "ReadOnlyError", "insert_columns", "upgrade"]
+__all__ = ["Connection", "Database", "Location", "ReadOnlyError", "insert_columns", "location_of"]
 
 Location = str | os.PathLike[str] | None
 _CHANGE = re.compile(r"\s*(insert|update|delete|drop|create|alter|truncate|copy)\b", re.IGNORECASE)
@@ -33,6 +33,7 @@ class Database:
     def __init__(self, location: Location, *, create: bool = False, check: bool = True) -> None:
         self._backend = _backend_for(location, create)
         self.label = self._backend.label
+        self.location = self._backend.location  # may hold a password
         try:
             if check:
                 self._require_current_schema(create)
@@ -53,7 +54,7 @@ class Database:
     def reading(self) -> Iterator[Connection]:
         with self._plain_errors(), self._backend.engine.connect() as connection:
             self._backend.begin_read(connection)
-            yield connection
+            yield connection.execution_options(backend=self._backend)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -73,6 +74,23 @@ class Database:
             if isinstance(error, ReadOnlyError) or _CHANGE.match(statement):
                 raise ReadOnlyError(f"`sql` is read-only. {error}") from error
             raise
+
+    @contextmanager
+    def nightly_lock(self) -> Iterator[None]:
+        with self._plain_errors(), self._backend.nightly_lock() as was_free:
+            if not was_free:
+                raise StoreError(f"Another nightly job is running on {self.label}; this one stops.")
+            yield
+
+    def integrity_problems(self, connection: Connection) -> list[str]:
+        return self._backend.integrity_problems(connection)
+
+    def copy_file(self, path: Path) -> bool:
+        with self._plain_errors():
+            return self._backend.copy_file(path)
+
+    def after_copy(self, connection: Connection) -> None:
+        self._backend.after_copy(connection)
 
     def revision(self, connection: Connection) -> str | None:
         return revisions.stored_revision(connection, self.label, self._backend.shares_database)
@@ -101,14 +119,9 @@ class Database:
             raise kind(f"{self.label}: {first_line}") from error
 
 
-def upgrade(location: Location) -> tuple[str | None, str]:
-    """Migrate in one transaction. Returns the revision before and after."""
-    with Database(location, check=False) as database, database.writing() as connection:
-        before = database.revision(connection)
-        if before is None:
-            revisions.require_current(before, database.label)
-        revisions.migrate(connection)
-    return before, revisions.current_revision()
+def location_of(connection: Connection) -> str:
+    """Inside `Database.reading`. It may hold a password."""
+    return connection.get_execution_options()["backend"].location
 
 
 def insert_columns(connection: Connection, table: Table, columns: "Columns") -> None:

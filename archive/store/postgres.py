@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import (
@@ -45,6 +46,7 @@ class PostgreSQL:
             ) from None
         self.driver_error: type[Exception] = psycopg.Error
         self.label = url.difference_update_query(["password", "sslpassword"]).render_as_string()
+        self.location = url.render_as_string(hide_password=False)
         self.engine = create_engine(url.set(drivername="postgresql+psycopg"))
 
     def prepare_new(self) -> None:
@@ -90,6 +92,35 @@ class PostgreSQL:
                     cursor.itersize = 10_000
                     cursor.execute(statement)
                 yield [column.name for column in cursor.description or []], iter(cursor)
+
+    @contextmanager
+    def nightly_lock(self) -> Iterator[bool]:
+        with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            try:
+                yield bool(
+                    connection.exec_driver_sql(
+                        f"SELECT pg_try_advisory_lock({_WRITER_LOCK + 1})"
+                    ).scalar()
+                )
+            finally:
+                connection.invalidate()
+
+    def integrity_problems(self, connection: Connection) -> list[str]:
+        """The server enforces its constraints, unless one was added without validation."""
+        query = "SELECT conname FROM pg_constraint WHERE NOT convalidated "
+        query += "AND connamespace = current_schema()::regnamespace"
+        return [
+            f"the constraint {name} is not validated"
+            for name in connection.exec_driver_sql(query).scalars()
+        ]
+
+    def copy_file(self, path: Path) -> bool:
+        return False
+
+    def after_copy(self, connection: Connection) -> None:
+        for name in ("dataset", "run", "source", "block"):
+            sequence = f"pg_get_serial_sequence('{name}', '{name}_id')"
+            connection.exec_driver_sql(f"SELECT setval({sequence}, max({name}_id)) FROM {name}")
 
     def is_read_only_error(self, error: BaseException) -> bool:
         return getattr(error, "sqlstate", None) in _READ_ONLY_STATES

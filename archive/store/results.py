@@ -1,6 +1,6 @@
 """Storing comparisons and grids, with their settings and the sources that they used."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,10 +9,11 @@ import numpy as np
 from sqlalchemy import Connection, Table, column, insert, select, table
 
 from archive.errors import LimbaseError
-from archive.model import Columns, Profiles, offsets_from
+from archive.model import Columns, Profiles, as_columns, offsets_from
 from archive.store import runs, schema
 from archive.store.backend import Rows
 from archive.store.catalogue import as_rows
+from archive.store.columns import fetch_columns
 from archive.store.database import Database, insert_columns
 
 
@@ -28,6 +29,7 @@ class Provenance:
     simulated: bool
     source_ids: list[int]
     screening_counts: list[dict[str, Any]]
+    on_stored: Callable[[Connection, int], None] | None = None  # in the same transaction
 
 
 def store_comparison(
@@ -39,7 +41,16 @@ def store_comparison(
 ) -> int:
     """Against an analysis, what was sampled is stored in place of the pairs."""
     dataset_a, dataset_b = provenance.dataset_ids
-    own = {"dataset_a": dataset_a, "dataset_b": dataset_b, "pair_count": len(pairs["profile_a"])}
+    own: dict[str, Any] = {
+        "dataset_a": dataset_a,
+        "dataset_b": dataset_b,
+        "pair_count": len(pairs["profile_a"]),
+    }
+    if levels and provenance.kind != "bias":
+        own["result"] = [
+            [name, [c if c == c else None for c in each.tolist()]] for name, each in levels.items()
+        ]
+        levels = None
     with database.writing() as connection:
         run_id = _store_run(connection, provenance, schema.comparison, own)
         if samples is None:
@@ -71,17 +82,23 @@ def list_comparisons(connection: Connection) -> Rows:
     return as_rows(connection, select(view).order_by(view.c.run_id))
 
 
-def read_comparison(connection: Connection, run_id: int) -> tuple[dict[str, Any], Columns | None]:
-    """Its description, and its pairs or its bias table; None for a kind whose table is not kept."""
+def read_comparison(connection: Connection, run_id: int) -> tuple[dict[str, Any], Columns]:
+    """Its description, and its pairs or its table."""
     about = runs.describe_run(connection, run_id)
     query = select(schema.comparison).where(schema.comparison.c.run_id == run_id)
     if (own := connection.execute(query).mappings().first()) is None:
         raise LimbaseError(f"Run {run_id} is no comparison; `limbase comparisons` lists them.")
     about |= own.items()  # type: ignore[arg-type]
-    if about["kind"] != "bias":
-        return about, _read(connection, schema.comparison_pair, run_id) if about[
-            "kind"
-        ] == "collocate" else None
+    if about["kind"] == "collocate":
+        return about, _read(connection, schema.comparison_pair, run_id)
+    if about["result"]:
+        rows = zip(
+            *([np.nan if c is None else c for c in cells] for _, cells in about["result"]),
+            strict=True,
+        )
+        return about, as_columns(
+            [dict(zip(dict(about["result"]), row, strict=True)) for row in rows]
+        )
     levels = _read(connection, schema.comparison_level, run_id)
     names = list(levels)[1:]
     groups = [name.replace("solstice", "season") for name in about["settings"]["by"]]
@@ -91,6 +108,22 @@ def read_comparison(connection: Connection, run_id: int) -> tuple[dict[str, Any]
         name: levels[name]
         for name in names
         if name in always or any(cell is not None and cell == cell for cell in levels[name])
+    }
+
+
+def read_result(connection: Connection, run_id: int) -> tuple[bool, Columns]:
+    """Whether a bias table or a grid is simulated, and its rows."""
+    about = connection.execute(select(schema.grid).where(schema.grid.c.run_id == run_id)).first()
+    if about is None:
+        comparison, table = read_comparison(connection, run_id)
+        return comparison["simulated"], table
+    settings, cells = (
+        runs.describe_run(connection, run_id)["settings"],
+        _read(connection, schema.grid_cell, run_id),
+    )
+    asked = {"bottom_hpa": "columns", "top_hpa": "columns", "mean_a": "minus", "mean_b": "minus"}
+    return about.simulated, {
+        n: each for n, each in cells.items() if settings.get(asked.get(n, n), True)
     }
 
 
@@ -116,14 +149,10 @@ def read_inputs(
 def _read(connection: Connection, source: Table, run_id: int) -> Columns:
     wanted = [each for each in source.c if each.name != "run_id"]
     query = select(*wanted).where(source.c.run_id == run_id).order_by(*source.primary_key)
-    rows = connection.execute(query).all()
-    return {
-        each.name: np.array(
-            [row[place] for row in rows],
-            float if each.type.python_type is float else object if each.nullable else None,
-        )
-        for place, each in enumerate(wanted)
-    }
+    found = fetch_columns(connection, query)
+    if "year" in found and np.isfinite(found["year"]).all():
+        found["year"] = found["year"].astype(np.int64)
+    return found
 
 
 def _store_run(
@@ -143,6 +172,8 @@ def _store_run(
     runs.add_sources(connection, run_id, set(provenance.source_ids))
     for step, count in enumerate(provenance.screening_counts):
         connection.execute(insert(schema.screening_count), {"run_id": run_id, "step": step} | count)
+    if provenance.on_stored:
+        provenance.on_stored(connection, run_id)
     return run_id
 
 

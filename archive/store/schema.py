@@ -296,6 +296,24 @@ screening_count = Table(
     Column("values_removed", BigInteger, nullable=False),
 )
 
+seen_file = Table(
+    "seen_file",
+    metadata,
+    _reference("dataset", primary_key=True),
+    Column("path", Text, primary_key=True),
+    Column("stamp", Text, nullable=False),
+    Column("recipe", Text, nullable=False),
+)
+
+standing = Table(
+    "standing",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("period_start", Time, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    _reference("run", nullable=True),
+)
+
 comparison = Table(
     "comparison",
     metadata,
@@ -306,6 +324,7 @@ comparison = Table(
     Column("units", Text, nullable=False),
     Column("simulated", Boolean, nullable=False),
     Column("pair_count", BigInteger, nullable=False),
+    Column("result", Json),  # of a drift or precision, as [name, values] for each column
 )
 
 comparison_pair = Table(

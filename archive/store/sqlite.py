@@ -2,6 +2,7 @@
 
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -28,6 +29,7 @@ class SQLite:
     def __init__(self, path: Path, create: bool) -> None:
         self.label = str(path)
         self._path = path.absolute()
+        self.location = str(self._path)
         if path.is_dir():
             raise StoreError(f"{path} is a folder; an archive is a file such as limbase.db")
         if not create and not path.exists():
@@ -106,6 +108,38 @@ class SQLite:
             connection.set_authorizer(_refuse_other_files)
             cursor = connection.execute(statement)
             yield [column[0] for column in cursor.description or []], cursor
+
+    @contextmanager
+    def nightly_lock(self) -> Iterator[bool]:
+        # On an empty file of its own, since a lock on the archive would stop its other writers.
+        path = self._path.resolve()
+        with closing(sqlite3.connect(path.with_name(f".{path.name}.nightly"), timeout=0)) as lock:
+            try:
+                lock.execute("PRAGMA journal_mode = MEMORY")
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorname != "SQLITE_BUSY":
+                    raise
+            yield lock.in_transaction
+
+    def integrity_problems(self, connection: Connection) -> list[str]:
+        damage = [
+            row[0] for row in connection.exec_driver_sql("PRAGMA integrity_check") if row[0] != "ok"
+        ]
+        dangling = Counter(
+            (row[0], row[2]) for row in connection.exec_driver_sql("PRAGMA foreign_key_check")
+        )
+        return damage + [
+            f"{n:,} rows of {table} refer to no {parent}" for (table, parent), n in dangling.items()
+        ]
+
+    def copy_file(self, path: Path) -> bool:
+        with closing(self._connect("ro")) as source, closing(sqlite3.connect(path)) as target:
+            source.backup(target)
+        return True
+
+    def after_copy(self, connection: Connection) -> None:
+        """Its ids follow the greatest one anyway."""
 
     def is_read_only_error(self, error: BaseException) -> bool:
         return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_READONLY", "SQLITE_AUTH"))

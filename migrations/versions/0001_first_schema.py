@@ -141,6 +141,7 @@ def upgrade() -> None:
         sa.Column("units", sa.Text(), nullable=False),
         sa.Column("simulated", sa.Boolean(), nullable=False),
         sa.Column("pair_count", sa.BigInteger(), nullable=False),
+        sa.Column("result", JSON, nullable=True),
         sa.ForeignKeyConstraint(
             ["dataset_a"], ["dataset.dataset_id"], name="fk_comparison_dataset_a"
         ),
@@ -171,6 +172,17 @@ def upgrade() -> None:
         sa.Column("values_removed", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(["run_id"], ["run.run_id"], name="fk_screening_count_run_id"),
         sa.PrimaryKeyConstraint("run_id", "step", name="pk_screening_count"),
+    )
+    op.create_table(
+        "seen_file",
+        sa.Column("dataset_id", sa.Integer(), nullable=False),
+        sa.Column("path", sa.Text(), nullable=False),
+        sa.Column("stamp", sa.Text(), nullable=False),
+        sa.Column("recipe", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["dataset_id"], ["dataset.dataset_id"], name="fk_seen_file_dataset_id"
+        ),
+        sa.PrimaryKeyConstraint("dataset_id", "path", name="pk_seen_file"),
     )
     op.create_table(
         "source",
@@ -219,6 +231,15 @@ def upgrade() -> None:
         postgresql_where=sa.text("recipe IS NOT NULL"),
     )
     op.create_index("ix_source_run", "source", ["run_id"])
+    op.create_table(
+        "standing",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("period_start", TIME, nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=True),
+        sa.ForeignKeyConstraint(["run_id"], ["run.run_id"], name="fk_standing_run_id"),
+        sa.PrimaryKeyConstraint("name", "period_start", name="pk_standing"),
+    )
     op.create_table(
         "block",
         sa.Column("block_id", sa.Integer(), nullable=False),

@@ -87,7 +87,11 @@ def test_an_older_archive_asks_for_an_upgrade_and_keeps_its_data(
     add_revision()
     for command in ("datasets", "ingest a.csv --dataset b"):
         assert "Run `limbase db upgrade`" in limbase(command, db=db).err
-    assert "to 9000" in limbase("db upgrade", db=db).err
+    message = limbase("db upgrade", db=db).err
+    assert "to 9000" in message
+    if "://" not in db:
+        backup = message.partition("The old one is ")[2].strip().rstrip(".")
+        assert "older schema" in limbase("datasets", db=backup).err
     assert archive.sql("SELECT value FROM levels")["value"].tolist() == [1, 2]
     assert "up to date" in limbase("db upgrade", db=db).err
 

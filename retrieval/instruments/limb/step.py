@@ -143,6 +143,10 @@ class Step:
         model, widened = _remembering(model), variance
         if constrained.any():
             jacobian = model(apriori)[1][:, constrained]
+            if pointing:
+                # What moves all views together is taken up by the scan's offset.
+                of_views = jacobian[noise.size :]
+                of_views -= of_views[np.abs(self.zeta + 1).argmin()].copy()
             widened = variance + (
                 jacobian @ covariance[np.ix_(constrained, constrained)] * jacobian
             ).sum(axis=1)

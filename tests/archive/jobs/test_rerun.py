@@ -82,3 +82,23 @@ def test_pairs_and_precisions_are_repeated_too(archive):
     feed(archive, 1)
     for each in results:
         pd.testing.assert_frame_equal(archive.comparisons(each.attrs["run_id"], rerun=True), each)
+
+
+def test_air_that_had_been_corrected_stays_corrected(archive):
+    kelvin, km = {"variable": "T", "units": "K"}, np.arange(0, 31.0)
+
+    def launch(day, temperature):
+        return profile(temperature, 1000 * np.exp(-km / 7), altitude_km=km, time=day, **kelvin)
+
+    days = ["2020-01-01", "2020-01-09"]
+    archive.ingest(long_csv("air.csv", *(launch(day, 200) for day in days)), "air")
+    archive.ingest(long_csv("later.csv", launch(days[0], 240)), "air")
+    archive.ingest(
+        long_csv(
+            "b.csv",
+            *(profile(200 + km[10:], "", altitude_km=km[10:], time=d, **kelvin) for d in days),
+        ),
+        "b",
+    )
+    first = archive.bias("air", "b", air="air", **PAIRING)
+    pd.testing.assert_frame_equal(archive.comparisons(first.attrs["run_id"], rerun=True), first)

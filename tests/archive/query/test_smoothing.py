@@ -74,7 +74,7 @@ def test_a_fit_returns_what_lies_in_the_basis_and_stops_where_the_sonde_does():
 def test_layer_means_and_columns_equal_quadrature():
     Archive().ingest(long_csv("a.csv", profile(1, NODES)), "a")
     sonde(wavy(FINE))
-    edges = [200, *np.sqrt(NODES[1:] * NODES[:-1]), 10]
+    edges = [200 * 2**0.5, *np.sqrt(NODES[1:] * NODES[:-1]), 10 / 2**0.5]
     means = [quad(wavy, top, bottom)[0] / (bottom - top) for bottom, top in pairwise(edges)]
     assert_allclose(smoothed("layer-mean")["mean_b"], means, rtol=1e-4)
     table = smoothed("none", levels="200,60,10,4", columns=True)
@@ -211,3 +211,32 @@ def test_a_lagging_humidity_sensor_is_corrected():
     assert_allclose(found["RH"], ambient(seconds[50::100]), atol=0.05)
     # Saturation over water at -32.5 C is 0.402 hPa.
     assert found["H2O"][0] == pytest.approx(1e4 * found["RH"][0] * 0.402 / pressure[50], rel=0.005)
+
+
+def test_each_a_smooths_the_reference_that_their_mean_is_held_against():
+    variables = {O3: ([[3, 3], [5, 5]], "ppmv"), f"{O3}_apriori": ([[2, 2], [6, 6]], "ppmv")}
+    variables[f"{O3}_avk"] = ([np.eye(2) / 2] * 2, "")
+    Archive().ingest(files.harp("a.nc", days=[0.5, 0.51], **variables), "a")
+    sonde(4)
+    assert_allclose(smoothed("kernel", average="a")["mean_diff"], 0, atol=1e-12)
+
+
+def test_mls_water_is_fitted_and_integrated_in_logarithms():
+    Archive().ingest(files.mls("a.he5", [1e-10 * NODES**2], NODES, "H2O"), "a")
+    sonde(np.where(FINE > 6, 1e-4 * FINE**2, 0), variable="H2O", time="2020-01-01")
+    for method, more in (("least-squares", {}), ("none", {"columns": True, "levels": "200,10"})):
+        table = smoothed(method, variable="H2O", errors_a="0,0.2", errors_b="0,0", **more)
+        assert_allclose(table["mrd_percent"], 0, atol=0.01)
+    assert_allclose(table["combined_systematic"], 0.2 * 190 * 0.7891, rtol=2e-4)
+
+
+def test_an_unphysical_humidity_does_not_spread():
+    seconds, readings = np.arange(0, 200, 2.0), np.where(np.arange(100) == 50, 999, 30)
+    rows = (
+        profile(values, 500 - seconds, variable=name, units=units, elapsed_s=seconds)
+        for name, units, values in (("RH", "%", readings), ("T", "C", -50))
+    )
+    Archive().ingest(long_csv("a.csv", *rows), "a")
+    table = 'dataset = "a"\ntemperature_c = [-70, -30]\ntime_constant_s = [200, 10]'
+    found = Archive().grid("a", variable="RH", humidity=files.write("sensor.toml", table))["mean"]
+    assert_allclose([found.min(), found.max()], 30)

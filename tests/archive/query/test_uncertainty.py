@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from archive import Archive
+from archive import Archive, LimbaseError
 from archive.formats.netcdf import write_netcdf
 from archive.query.drift import fit_drift
 from archive.query.statistics import Level, bias_summary, precision_summary, triple_errors
@@ -88,7 +88,7 @@ def test_the_interval_of_a_drift(years, correlation, present):
         noise = signal.lfilter([1], [1, -correlation], random.normal(size=12 * years + 50))[50:]
         months = np.flatnonzero(random.random(12 * years) < present)
         means = 2 * months / 120 + 5 * np.sin(2 * np.pi * months / 12 + 1) + noise[months]
-        _, low, high, _ = fit_drift(months, months + 0.5, means)
+        _, low, high, _ = fit_drift(months, months + 0.5, means, np.ones(len(months)))
         hits.append(low <= 2 <= high)
     assert 0.92 <= np.mean(hits) <= 0.98
 
@@ -162,3 +162,34 @@ def test_errors_from_a_table_and_the_verdict(archive):
     )
     assert table["verdict"].fillna("").tolist() == ["within", "undecided", "exceeds", ""]
     assert table["mean_rd_percent"][0] == pytest.approx(50)
+
+
+def test_the_interval_of_a_drift_with_few_pairs_at_the_ends():
+    random, months, hits = np.random.default_rng(5), np.arange(60), []
+    counts = np.where(np.abs(months - 29.5) > 17, 1, 12)
+    for _ in range(400):
+        _, low, high, _ = fit_drift(months, months + 0.5, random.normal(0, counts**-0.5), counts)
+        hits.append(low <= 0 <= high)
+    assert 0.92 <= np.mean(hits) <= 0.98
+
+
+def test_the_interval_of_means_of_matches_that_overlap():
+    random, found = np.random.default_rng(6), []
+    rows = (np.arange(60)[:, None] + np.arange(7)).ravel(), np.repeat(np.arange(60), 7)
+    for _ in range(TRIALS):
+        pairs = level(random.normal(5.4, 2, 66), random.normal(5, 0.5, 60), *rows, (2, 0.5))
+        found.append(bias_summary(pairs.averaged("a")))
+    assert (found[0]["n"], found[0]["n_a"]) == (60, 66)
+    assert 0.92 <= np.mean([covers(row, 0.4) for row in found]) <= 0.98
+    assert 0.92 <= np.mean([row["chi_square_p"] > 0.05 for row in found]) <= 0.98
+
+
+def test_one_profile_is_not_many_triples():
+    for name, days in (
+        ("a", np.arange(12) / 1440),
+        ("b", np.zeros(1)),
+        ("c", np.arange(12) / 1440),
+    ):
+        dataset(name, days, 3 + days)
+    with pytest.raises(LimbaseError, match="10 profiles of each"):
+        Archive().triple("a", "b", "c", **PAIRING)

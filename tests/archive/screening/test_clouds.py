@@ -56,7 +56,7 @@ def level_1b(name, scans, units="W/cm2/sr/(cm-1)"):
         ([2.5, 2.6, 9, 9, 9], "recommended", [0, 0, 1, 1, 1]),
         ([9, 9, 9, 9, 1], "3.5:above", [1, 1, 1, 1, 1]),  # noise, over the index's heights
         ([9, 0, -2, 9, 9], "1.8:below", [1, 0, 0, 1, 1]),
-        ([9, "", 9, "", ""], "1.8:below", [1, 0, 1, 1, 1]),
+        ([9, "", 9, -999, ""], "1.8:below", [1, 0, 1, 0, 1]),
     ],
 )
 @pytest.mark.parametrize("vertical", ["both", "pressure", "reversed"])

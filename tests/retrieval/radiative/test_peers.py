@@ -87,11 +87,20 @@ def test_jacobians(table, case):
     assert_allclose(jacobian / peaks, theirs / peaks, rtol=0, atol=0.01)
 
 
+def as_in_pyrtlib(gas):
+    """Its R98 scales every oxygen width as 1 / T from 300 K, which Rosenkranz does for one line."""
+    lines = builtin_lines()[gas]
+    if gas != "O2":
+        return lines
+    width, ones = lines.air_width * (300 / 296) ** (1 - lines.air_exponent), np.ones(len(lines))
+    return replace(lines, air_width=width, self_width=width, air_exponent=ones, self_exponent=ones)
+
+
 def test_the_builtin_model_against_pyrtlib(table):
     """pyrtlib has no Doppler width, which matters within 200 kHz of the centre."""
     rows = table("up22_pyrtlib_R98").query("abs(f_GHz - 22.2351) > 2e-4")
     air = atmosphere(table("atmosphere"))
-    absorber = Absorber(rows["f_GHz"] * 1e9, [builtin_lines()[gas] for gas in ("H2O", "O2")])
+    absorber = Absorber(rows["f_GHz"] * 1e9, [as_in_pyrtlib(gas) for gas in ("H2O", "O2")])
     [ours] = emission(air, absorber, [upward_path(air, 15, 90, False)], "planck", 2.728).brightness
     theirs = rows["tb_planck_K"]
     assert_allclose(ours, theirs, rtol=0, atol=0.005 * (theirs.max() - 2.728))
@@ -105,7 +114,7 @@ def test_builtin_absorption_against_pyrtlib(table):
         frequency = some["f_GHz"].to_numpy() * 1e9
         smooth = continuum(frequency, air.pressure, air.temperature, gases["H2O"])[0][0]
         wet, dry = (
-            Absorber(frequency, [builtin_lines()[gas]], with_continuum=False)(air).total[0]
+            Absorber(frequency, [as_in_pyrtlib(gas)], with_continuum=False)(air).total[0]
             for gas in ("H2O", "O2")
         )
         # pyrtlib's partition sum goes as T^1.5, which is off by up to 0.6%.

@@ -1,0 +1,55 @@
+"""A limb file's scans, retrieved a few at a time and put together again."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from archive.errors import FileError
+from archive.jobs.file_run import FileRun
+from archive.model import Profiles, concatenate
+from archive.times import format_time
+from archive.workers import shared_out
+
+_SCANS_PER_TASK = 8
+
+
+@dataclass
+class Part:
+    profiles: list[Profiles] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    more: list[Any] = field(default_factory=list)  # whatever else the instrument stores
+
+    def note_flagged(self, time: int) -> None:
+        self.notes.append(
+            f"the scan of {format_time(time)} is flagged: it fits badly or did not converge"
+        )
+        self.counts["flagged"] += 1
+
+    def note_unused(self, time: int, why: Exception) -> None:
+        self.notes.append(f"the scan of {format_time(time)} lacks a product: {why}")
+        self.counts["unused"] += 1
+
+
+def retrieve_in_parts(
+    run: FileRun,
+    task: Callable[[Sequence[Any]], Part],
+    scans: Sequence[Any],
+    on_scan: Callable[[int, int], None],
+) -> Part:
+    whole, by_variable = Part(), defaultdict(list)
+    starts = range(0, len(scans), _SCANS_PER_TASK)
+    parts = shared_out(task, (scans[start : start + _SCANS_PER_TASK] for start in starts))
+    for start, part in zip(starts, parts, strict=True):
+        for profiles in part.profiles:
+            by_variable[profiles.variable].append(profiles)
+        whole.notes += part.notes
+        whole.more += part.more
+        for name, count in part.counts.items():
+            run.counts[name] += count
+        on_scan(min(start + _SCANS_PER_TASK, len(scans)), len(scans))
+    if not by_variable:
+        raise FileError(f"it gave no profile: {whole.notes[-1]}")
+    whole.profiles = [concatenate(each) for each in by_variable.values()]
+    return whole

@@ -1,0 +1,92 @@
+"""A real scheduler and two workers, on loopback, against the serial result."""
+
+import os
+import signal
+import time
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+from archive import Archive, LimbaseError
+from archive.workers import shared_out, using_workers
+from tests import files
+from tests.operation import content, day_file, problems
+
+# Dask leaves sockets for the garbage collector to close.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+PAIRING = {"variable": "O3", "distance": "2000km", "time": "18h", "nearest": "distance"}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as started:
+        yield started
+
+
+def everything(db):
+    archive = Archive(db)
+    for name in ("limb", "sondes"):
+        archive.ingest(Path("in", name), name)
+    archive.ingest("corrected.nc", "limb")
+    archive.retrieve("radiometer.toml", "made/spectra.nc", "ground")
+    rules = files.write("rules.toml", '[[rules]]\nname = "low"\nfield = "value"\nabove = 4.8')
+    grid = archive.grid(
+        "limb", variable="O3", period="month", lat_step=30, screen=rules, median=True
+    )
+    counts = archive.sql("SELECT rule, values_removed FROM screening_count")
+    return content(db), archive.collocate("limb", "sondes", **PAIRING), counts, grid
+
+
+def test_workers_give_the_serial_result_also_when_one_is_killed(new_db, cluster, monkeypatch):
+    day_file("limb", 9, version=1).rename("corrected.nc")
+    for day in range(8, 16):
+        day_file("limb", day), day_file("sondes", day)
+    Archive().simulate(files.radiometer(simulation={"count": 20}), "made")
+    *tables, grid = everything(new_db())
+    submit, submitted = Client.submit, []
+
+    def killing(client, *arguments, **options):
+        submitted.append(submit(client, *arguments, **options))
+        if len(submitted) == 3:
+            time.sleep(0.05)
+            os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        return submitted[-1]
+
+    monkeypatch.setattr(Client, "submit", killing)
+    with using_workers(scheduler=cluster.scheduler_address):
+        *shared, shared_grid = everything(db := new_db())
+    assert len(submitted) > 20 and not problems(db)
+    for one, other in zip(tables, shared, strict=True):
+        pd.testing.assert_frame_equal(one, other, rtol=1e-9)
+    xr.testing.assert_allclose(grid, shared_grid, rtol=1e-12)
+
+
+def test_limb_scans_are_shared_out(cluster):
+    settings = files.sounder(simulation={"count": 10}, solver={"mode": "linearised"})
+    spectra, _ = Archive().simulate(settings, "made")
+    Archive("serial.db").retrieve(settings, spectra, "a")
+    with using_workers(scheduler=cluster.scheduler_address):
+        Archive("shared.db").retrieve(settings, spectra, "a")
+    pd.testing.assert_frame_equal(content("serial.db"), content("shared.db"), rtol=1e-9)
+    pd.testing.assert_frame_equal(
+        *(Archive(db).residuals("a") for db in ("serial.db", "shared.db"))
+    )
+
+
+def test_a_users_error_comes_back_as_itself(cluster):
+    with (
+        using_workers(scheduler=cluster.scheduler_address),
+        pytest.raises(LimbaseError, match="no archive"),
+    ):
+        list(shared_out(partial(Archive.sql, Archive("absent.db")), ["SELECT 1"]))
