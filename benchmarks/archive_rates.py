@@ -1,8 +1,5 @@
-"""Ingest, collocation and gridding."""
+"""Whole commands on a simulated year beside HARP's, and on a tenth of it."""
 
-import sqlite3
-import sys
-from contextlib import closing
 from itertools import count
 from pathlib import Path
 from shutil import which
@@ -12,82 +9,121 @@ import pandas as pd
 import xarray as xr
 
 from archive import Archive
+from archive.jobs.nightly.standing import read_standing
 from benchmarks import simulated
-from benchmarks.timing import report, time_call, time_command
+from benchmarks.timing import LIMBASE, Cost, median_cost, report, time_command
 
-LIMBASE = Path(sys.executable).with_name("limbase")
-_LEVEL_COLUMNS = "profile_id, level_index, pressure_hpa, value, random_error, apriori, flags"
-_TRACKS = {
-    "limb": simulated.orbit(3500, 5933, 98.2),
-    "satellite": simulated.orbit(1000, 6036, 98.55),
-    "stations": simulated.stations(50),
-}
-
-
-def ingest_measured(folder: Path, files: list[Path]) -> None:
-    """Reading, hashing and storing, beside the bare insertion of the same level rows."""
-    names = (folder / f"measured-{number}.db" for number in count())
-    first = next(names)
-    Archive(first).ingest(files, "mls")
-    with closing(sqlite3.connect(first)) as stored:
-        rows = stored.execute(f"SELECT {_LEVEL_COLUMNS} FROM level").fetchall()
-        [table] = stored.execute("SELECT sql FROM sqlite_master WHERE name = 'level'").fetchone()
-
-    def bare() -> None:
-        with closing(sqlite3.connect(next(names))) as connection:
-            connection.executescript(f"PRAGMA journal_mode = WAL; {table}")
-            with connection:
-                marks = ",".join("?" * len(rows[0]))
-                connection.executemany(
-                    f"INSERT INTO level ({_LEVEL_COLUMNS}) VALUES ({marks})", rows
-                )
-
-    ours = time_call(lambda: Archive(next(names)).ingest(files, "mls"), repeats=7)
-    rate = f"{len(rows) / ours.seconds / 1e6:.2f} M levels/s"
-    job = f"Ingest {len(files)} measured MLS days, in process"
-    report(job, ours, rate, "bare `executemany`", time_call(bare, repeats=7))
+_WINDOW = ("--variable=O3", "--distance=300km", "--time=6h")
+_FEED = 'settle_minutes = 0\n[[ingest]]\ndataset = "limb"\ninbox = "new"\n'
+_GRID = '[grids.year]\ndataset = "limb"\nvariable = "O3"\nperiod = "all"\n'
+_BIAS = """[comparisons.month]
+a = "limb"
+b = "stations"
+variable = "O3"
+distance = "300km"
+time = "6h"
+"""
 
 
-def simulated_archive(folder: Path, days: int) -> None:
-    db = folder / "simulated.db"
-    counts = {name: simulated.write_days(folder / name, t, days) for name, t in _TRACKS.items()}
-    levels = counts["limb"] * len(simulated.LEVELS_HPA)
-    cost = time_command(LIMBASE, "ingest", folder / "limb", "--dataset=limb", "--db", db, repeats=1)
-    rate = (
-        f"{levels / cost.seconds / 1e6:.2f} M levels/s, {db.stat().st_size / levels:.0f} B a level"
-    )
-    report(f"Ingest {counts['limb']:,} limb profiles", cost, rate)
-    for other in ("satellite", "stations"):
-        Archive(db).ingest(folder / other, other)
-        _collocate(folder, db, other, counts)
-    _grid(folder, db, levels)
+def run(folder: Path, days: int) -> None:
+    tenth = _Archive(folder / "tenth", max(days // 10, 2), with_peers=False).costs
+    whole = _Archive(folder / "whole", days, with_peers=True).costs
+    for job, cost in whole.items():
+        growth = cost.seconds / tenth[job].seconds
+        report(f"{job}, ten times the data: {growth:.1f} times as long as {tenth[job]}", cost)
 
 
-def _collocate(folder: Path, db: Path, other: str, counts: dict[str, int]) -> None:
-    ours, theirs = folder / "pairs.csv", folder / "harp-pairs.csv"
-    options = ["--variable=O3", "--distance=300km", "--time=6h", "--db", str(db)]
-    cost = time_command(LIMBASE, "collocate", "limb", other, *options, "-o", ours)
-    distances, peer = pd.read_csv(ours)["distance_km"], None
-    if which("harpcollocate"):
-        criteria = ["-d", "datetime 6 [h]", "-d", "point_distance 300 [km]"]
-        sides = folder / "limb", folder / other
-        peer = time_command("harpcollocate", *criteria, *sides, theirs, repeats=1)
-        expected = pd.read_csv(theirs)["point_distance [km]"]
-        np.testing.assert_allclose(np.sort(distances), np.sort(expected), atol=1e-3)
-    rate = f"{(counts['limb'] + counts[other]) / cost.seconds / 1e6:.2f} M profiles/s"
-    job = f"Collocate them with {counts[other]:,} ({other}): {len(distances):,} pairs"
-    report(job, cost, rate, "`harpcollocate`", peer)
+class _Archive:
+    def __init__(self, folder: Path, days: int, with_peers: bool) -> None:
+        folder.mkdir()
+        self.folder, self.days, self.db = folder, days, folder / "limbase.db"
+        self.with_peers = with_peers and bool(which("harpmerge"))
+        self.counts = {
+            n: simulated.write_days(folder / n, t, range(days)) for n, t in simulated.TRACKS.items()
+        }
+        self.costs = {
+            "Ingest": self._limbase("ingest", folder / "limb", "--dataset=limb", repeats=1)
+        }
+        if with_peers:
+            report(f"Ingest {self.counts['limb']:,} limb profiles, once", self.costs["Ingest"])
+        for other, target in (("stations", 3), ("satellite", 20)):
+            Archive(self.db).ingest(folder / other, other)
+            self.costs["Collocate"] = self._collocate(other, target)
+        self.costs["Bias"] = self._limbase("bias", "limb", "stations", *_WINDOW)
+        self.costs["Grid"], peer = self._grid()
+        self._nights(peer)
 
+    def _limbase(self, *arguments: str | Path, repeats: int = 3) -> Cost:
+        return time_command(LIMBASE, *arguments, "--db", self.db, repeats=repeats)
 
-def _grid(folder: Path, db: Path, levels: int) -> None:
-    ours, theirs = folder / "grid.nc", folder / "harp-grid.nc"
-    cost = time_command(LIMBASE, "grid", "limb", "--variable=O3", "--db", db, "-o", ours)
-    peer = None
-    if which("harpmerge"):
-        binning = "bin_spatial(37, -90, 5, 37, -180, 10)"
-        peer = time_command("harpmerge", "-ap", binning, folder / "limb", theirs)
-        expected = xr.load_dataset(theirs, decode_times=False)["O3_volume_mixing_ratio"]
-        mean = xr.load_dataset(ours)["mean"].transpose("time", "latitude", "longitude", ...)
+    def _collocate(self, other: str, target: float) -> Cost:
+        ours, theirs = self.folder / "pairs.csv", self.folder / "harp-pairs.csv"
+        cost = self._limbase("collocate", "limb", other, *_WINDOW, "-o", ours)
+        if self.with_peers:
+            criteria = ["-d", "datetime 6 [h]", "-d", "point_distance 300 [km]"]
+            sides = self.folder / "limb", self.folder / other
+            peer = time_command("harpcollocate", *criteria, *sides, theirs, repeats=1)
+            pairs, expected = pd.read_csv(ours), pd.read_csv(theirs)
+            found = zip(
+                pairs["profile_a"] - 1, pairs["profile_b"] - self._first_id(other), strict=True
+            )
+            rows = (
+                expected[f"source_product_{side}"].str[:4].astype(int)
+                * (self.counts[name] // self.days)
+                + expected[f"index_{side}"]
+                for side, name in (("a", "limb"), ("b", other))
+            )
+            assert sorted(found) == sorted(zip(*rows, strict=True))
+            job = f"Collocate them with {self.counts[other]:,} ({other}): {len(pairs):,} pairs"
+            report(job, cost, "`harpcollocate`", peer, target)
+        return cost
+
+    def _first_id(self, dataset: str) -> int:
+        return int(
+            Archive(self.db).sql(
+                f"SELECT min(profile_id) AS id FROM profiles WHERE dataset = '{dataset}'"
+            )["id"][0]
+        )
+
+    def _harp_grid(self, *folders: Path, repeats: int = 3) -> tuple[Cost, xr.DataArray]:
+        path, binning = self.folder / "harp-grid.nc", "bin_spatial(37, -90, 5, 37, -180, 10)"
+        cost = time_command("harpmerge", "-ap", binning, *folders, path, repeats=repeats)
+        return cost, xr.load_dataset(path, decode_times=False)["O3_volume_mixing_ratio"]
+
+    def _grid(self) -> tuple[Cost, Cost | None]:
+        path = self.folder / "grid.nc"
+        cost = self._limbase("grid", "limb", "--variable=O3", "-o", path)
+        if not self.with_peers:
+            return cost, None
+        peer, expected = self._harp_grid(self.folder / "limb")
+        mean = xr.load_dataset(path)["mean"].transpose("time", "latitude", "longitude", ...)
         np.testing.assert_allclose(mean, expected, atol=1e-5)
-    rate = f"{levels / cost.seconds / 1e6:.0f} M levels/s"
-    report("Grid them, all levels, 5 by 10 degrees", cost, rate, "`harpmerge`", peer)
+        report("Grid them, all levels, 5 by 10 degrees", cost, "`harpmerge`", peer, 1)
+        return cost, peer
+
+    def _nights(self, peer: Cost | None) -> None:
+        """Each timed night has one new day, which it ingests."""
+        settings, days = self.folder / "nightly.toml", count(self.days)
+        (self.folder / "new").mkdir()
+        for job, text in (("Update", _FEED + _GRID), ("A night", _FEED + _GRID + _BIAS)):
+            settings.write_text(text)
+            self._limbase("nightly", settings, repeats=1)
+            costs = []
+            for _ in range(3):
+                simulated.write_days(self.folder / "new", simulated.TRACKS["limb"], [next(days)])
+                costs.append(self._limbase("nightly", settings, repeats=1))
+            if job != "Update":
+                self.costs[job] = median_cost(costs)
+            elif peer:
+                expected = self._harp_grid(self.folder / "limb", self.folder / "new", repeats=1)[1]
+                cells = expected[0].transpose("vertical", ...).to_numpy()[::-1].ravel()
+                np.testing.assert_allclose(
+                    read_standing(self.db, "year")[0]["mean"], cells[np.isfinite(cells)], atol=1e-5
+                )
+                report(
+                    "Ingest one new day and update that grid",
+                    median_cost(costs),
+                    "`harpmerge` of it all",
+                    peer,
+                    3,
+                )

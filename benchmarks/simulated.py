@@ -1,6 +1,6 @@
 """SIMULATED daily files in HARP's format, which limbase and HARP both read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +32,18 @@ def stations(count: int) -> Track:
     return lambda day: (day + launches, np.tile(latitude, 2), np.tile(longitude, 2))
 
 
-def write_days(folder: Path, track: Track, days: int) -> int:
+TRACKS = {
+    "limb": orbit(3500, 5933, 98.2),
+    "satellite": orbit(1000, 6036, 98.55),
+    "stations": stations(50),
+}
+
+
+def write_days(folder: Path, track: Track, days: Sequence[int]) -> int:
     """Returns the number of profiles."""
-    folder.mkdir()
-    random = np.random.default_rng(0)
-    for day in range(days):
+    folder.mkdir(exist_ok=True)
+    random = np.random.default_rng(days[0])
+    for day in days:
         time, latitude, longitude = track(day)
         shape = (len(time), len(LEVELS_HPA))
         ozone = "O3_volume_mixing_ratio"
@@ -51,4 +58,4 @@ def write_days(folder: Path, track: Track, days: int) -> int:
         start, stop = _FIRST_DAY + time[[0, -1]]
         about = {"data_origin": "simulated", "datetime_start": start, "datetime_stop": stop}
         write_netcdf(folder / f"{day:04}.nc", about | {"Conventions": "HARP-1.0"}, variables)
-    return days * shape[0]
+    return len(days) * shape[0]

@@ -7,7 +7,13 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+LIMBASE = Path(sys.executable).with_name("limbase")
+PEERS = Path(__file__).parents[1] / ".venv-peers/bin/python"
 REPEATS = 3
 # A child's peak memory starts at its parent's, so a small process stands between.
 _LAUNCHER = """
@@ -43,12 +49,42 @@ def time_command(*command: str | os.PathLike[str], repeats: int = REPEATS) -> Co
         done = subprocess.run(launcher, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(done.stderr)
-        runs.append([float(each) for each in done.stdout.split()])
-    return Cost(*(statistics.median(each) for each in zip(*runs, strict=True)))
+        runs.append(Cost(*map(float, done.stdout.split())))
+    return median_cost(runs)
+
+
+def median_cost(runs: list[Cost]) -> Cost:
+    return Cost(
+        statistics.median(r.seconds for r in runs),
+        statistics.median(r.megabytes or 0 for r in runs),
+    )
 
 
 def report(
-    job: str, ours: Cost, rate: str = "", peer: str = "", theirs: Cost | None = None
+    job: str, ours: Cost, peer: str = "", theirs: Cost | None = None, target: float | None = None
 ) -> None:
-    beside = f"{peer}: {theirs} | {theirs.seconds / ours.seconds:.2g}x" if theirs else " | "
-    print(f"| {job} | {ours} | {rate} | {beside} |", flush=True)
+    cells = ["", "", ""]
+    if theirs:
+        ratio = theirs.seconds / ours.seconds
+        aim = f"{target:.3g}x{', missed' * (ratio < target)}" if target else ""
+        cells = [
+            f"{peer}: {theirs}",
+            f"{ratio:,.{0 if ratio > 20 else 2 if ratio < 2 else 1}f}x",
+            aim,
+        ]
+    print(f"| {' | '.join([job, str(ours), *cells])} |", flush=True)
+
+
+def time_peer(job: str, folder: Path, **given: Any) -> tuple[Cost, Any] | None:
+    """One job of peers/run.py and its results; None if the peers are not installed."""
+    if not PEERS.exists():
+        return None
+    source, target = folder / f"{job}-in.npz", folder / f"{job}-out.npz"
+    np.savez(source, **given)
+    subprocess.run(
+        [PEERS, Path(__file__).parent / "peers/run.py", job, source, target],
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
+    found = dict(np.load(target))
+    return Cost(float(found["seconds"])), found

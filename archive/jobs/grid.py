@@ -18,6 +18,8 @@ from archive.store.results import store_grid
 if TYPE_CHECKING:
     import xarray as xr
 
+    from archive.jobs.grid_sums import KeptSums
+
 
 @dataclass(frozen=True)
 class Gridded:
@@ -74,7 +76,9 @@ def grid_from_options(location: Location, dataset: str, **options: Any) -> Gridd
     return run_grid(location, dataset, GridPlan.parse(**options))
 
 
-def run_grid(location: Location, dataset: str, plan: GridPlan) -> Gridded:
+def run_grid(
+    location: Location, dataset: str, plan: GridPlan, kept: "KeptSums | None" = None
+) -> Gridded:
     request, cells, vertical, options, minus = vars(plan).values()
     account = Account(request, in_columns=vertical.columns)
     with Database(location) as database:
@@ -86,7 +90,13 @@ def run_grid(location: Location, dataset: str, plan: GridPlan) -> Gridded:
             if vertical.levels_hpa or next(scans[0].pressures(), None):
                 used = with_levels_of(scans[0], None, vertical, account.cautions)
             of_scan = partial(_grid_of, cells, used, options)
-            grids = [reduce(Grid.merged, over_parts(request, scan, of_scan)) for scan in scans]
+            grids = [Grid(cells, used.labels(), options) for _ in scans]
+            if kept:
+                kept.restore(scans[0], grids[0])
+            for scan, made in zip(scans, grids, strict=True):
+                reduce(Grid.merged, over_parts(request, scan, of_scan), made)
+            if kept:
+                kept.keep(scans[0], grids[0])
             for scan, made in reversed(list(zip(scans, grids, strict=True))):
                 if not account.is_empty:
                     _summarise(account, scan, made)

@@ -90,7 +90,7 @@ def collocate(a: Columns, b: Columns, window: Window) -> Columns:
     pairs = {
         "profile_a": a["profile_id"][row_a],
         "profile_b": b["profile_id"][row_b],
-        "distance_km": distance_km(point_a[row_a], point_b[row_b]),
+        "distance_km": EARTH_RADIUS_KM * search.angles(point_a, row_a, point_b, row_b),
         "time_diff_h": (a["time"][row_a] - b["time"][row_b]) / HOUR,
     }
     near = pairs["distance_km"] <= window.distance_km + _ROUNDING_KM
@@ -104,7 +104,9 @@ def collocate(a: Columns, b: Columns, window: Window) -> Columns:
         ):
             near &= apart <= limit + _ROUNDING_DEG
     keep = np.flatnonzero(near & (pairs["profile_a"] != pairs["profile_b"]))
-    pairs = take_rows(pairs, keep[np.lexsort((pairs["profile_b"][keep], pairs["profile_a"][keep]))])
+    pairs = take_rows(
+        pairs, keep[search.by_profiles(pairs["profile_a"][keep], pairs["profile_b"][keep])]
+    )
     if window.nearest != "none":
         pairs = _nearest_only(pairs, window)
     return _without_mirrors({name: pairs[name] for name in PAIR_COLUMNS})
@@ -192,7 +194,12 @@ def _nearest_only(pairs: Columns, window: Window) -> Columns:
 def _without_mirrors(pairs: Columns) -> Columns:
     """Of (x, y) and (y, x), keep the one whose A is earlier, or failing that has the lower id."""
     id_a, id_b = pairs["profile_a"], pairs["profile_b"]
-    if not len(id_a) or not np.isin(id_b, id_a).any():
+    if (
+        not len(id_a)
+        or id_a.max() < id_b.min()
+        or id_b.max() < id_a.min()
+        or not np.isin(id_b, id_a).any()
+    ):
         return pairs
     low, high = np.minimum(id_a, id_b), np.maximum(id_a, id_b)
     order = np.lexsort((id_a, pairs["time_diff_h"], high, low))

@@ -96,7 +96,8 @@ class Grid:
         """With the profiles of another, by Chan's update of a mean and its squares."""
         for key, theirs in other.sums.items():
             _require_room(len(self.sums.keys() | {key}) * theirs[..., 0].size)
-            own = self.sums.setdefault(key, np.zeros_like(theirs))
+            if (own := self.sums.setdefault(key, theirs)) is theirs:
+                continue
             step, share = (
                 theirs[..., _MEAN] - own[..., _MEAN],
                 theirs[..., _COUNT] / (own[..., _COUNT] + theirs[..., _COUNT]).clip(1),

@@ -148,6 +148,8 @@ def with_levels_of(
     vertical.require_suitable(scan.variable, scan.units)
     if vertical.levels_hpa:
         return vertical
+    if (shared := scan.shared_pressure(ids)) is not None:
+        return Vertical(tuple(shared.tolist()), vertical.max_gap_km)
     levels, note = natural_levels(scan.dataset, scan.pressures(ids))
     cautions += [note] if note else []
     return Vertical(tuple(levels.tolist()), vertical.max_gap_km)

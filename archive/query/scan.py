@@ -16,7 +16,7 @@ from archive.screening.rule_sets import Screen
 from archive.screening.rules import Rule
 from archive.screening.tally import Tally, columns_needed
 from archive.store import catalogue
-from archive.store.blocks import Block, find_blocks, read_blocks
+from archive.store.blocks import Block, find_blocks, read_blocks, shared_pressure
 from archive.store.clouds import has_cloud_indices
 from archive.store.database import Connection
 from archive.store.fields import find_fields
@@ -78,7 +78,7 @@ class Scan:
             found = catalogue.find_variable(connection, dataset, stored or variable)
             variable = variable if stored else found
         self.variable = standard_name(variable)
-        self._blocks = find_blocks(
+        self.blocks = find_blocks(
             connection,
             self.dataset_id,
             stored or self.variable,
@@ -86,16 +86,17 @@ class Scan:
             selection.end,
             files,
         )
-        self.units = units or (self._blocks[0].units if self._blocks else "")
+        self.units = units or (self.blocks[0].units if self.blocks else "")
         self.stations = (
             catalogue.stations(connection, self.dataset_id) if selection.stations else []
         )
         self._chosen_stations = _named(self.stations, selection.stations)
         self.tally = Tally()
+        self.skipped = 0  # the first blocks, whose values `chunks` and `parts` leave out
         self.selected_profiles = self.selected_values = self.marked_values = 0
         self.cautions: list[str] = []
         self.rules: dict[Origin, list[Rule]] = {}
-        for origin in dict.fromkeys(block.origin for block in self._blocks):
+        for origin in dict.fromkeys(block.origin for block in self.blocks):
             self.rules[origin], caution = screen.rules_for(dataset, self.variable, origin)
             if not self.rules[origin] and screen.name != "none":
                 caution = (
@@ -134,19 +135,19 @@ class Scan:
         """To be read elsewhere, in order; none for a scan that converts or reads the past."""
         if type(self) is not Scan or self.past or not most:
             return []
-        size = -(-len(self._blocks) // most) or 1
-        starts = range(0, len(self._blocks), size)
+        size = -(-(len(self.blocks) - self.skipped) // most) or 1
+        starts = range(self.skipped, len(self.blocks), size)
         return [
-            ScanPart(self.dataset, self.units, self._blocks[start : start + size])
+            ScanPart(self.dataset, self.units, self.blocks[start : start + size])
             for start in starts
         ]
 
     def narrow_to(self, part: ScanPart) -> None:
-        if not set(part.blocks) <= set(self._blocks):
+        if not set(part.blocks) <= set(self.blocks):
             raise LimbaseError(
                 f"{self.dataset} was corrected while the workers read it; run it again."
             )
-        self._blocks = part.blocks
+        self.blocks = part.blocks
 
     @property
     def seen(self) -> Seen:
@@ -204,8 +205,14 @@ class Scan:
             )
             parts = [replace(each, per_level={}) for each in some if len(each)]
         else:
-            parts = list(self._read(self._blocks, set(profile_columns), set(), self.tally))
+            parts = list(self._read(self.blocks, set(profile_columns), set(), self.tally))
         return concatenate(parts) if parts else None
+
+    def shared_pressure(self, ids: Array | None = None) -> Array | None:
+        """The levels of every profile, where the blocks show that without being unpacked."""
+        return (
+            shared_pressure(self.connection, self._blocks_of(ids)) if type(self) is Scan else None
+        )
 
     def pressures(self, ids: Array | None = None) -> Iterator[Profiles]:
         """The levels' pressures and flags alone. Nothing is counted."""
@@ -225,7 +232,8 @@ class Scan:
             "covariance_id",
             *profile_columns,
         }
-        return self._read(self._blocks_of(ids), own, {"value", *level_columns}, self.tally, ids)
+        blocks = self._blocks_of(ids)[self.skipped :]
+        return self._read(blocks, own, {"value", *level_columns}, self.tally, ids)
 
     def source_ids(self, ids: Array | None = None) -> set[int]:
         of_clouds = (screen.source_ids for screen in self.cloud_screens)
@@ -233,11 +241,11 @@ class Scan:
 
     def _blocks_of(self, ids: Array | None) -> list[Block]:
         if ids is None:
-            return self._blocks
-        first = np.array([block.first_profile_id for block in self._blocks], np.int64)
-        end = first + [block.profile_count for block in self._blocks]
+            return self.blocks
+        first = np.array([block.first_profile_id for block in self.blocks], np.int64)
+        end = first + [block.profile_count for block in self.blocks]
         holds_some = np.searchsorted(ids, end) > np.searchsorted(ids, first)
-        return [block for block, wanted in zip(self._blocks, holds_some, strict=True) if wanted]
+        return [block for block, wanted in zip(self.blocks, holds_some, strict=True) if wanted]
 
     def _read(
         self,
@@ -281,7 +289,9 @@ class Scan:
                 yield profiles
 
     def _count_marked(self, profiles: Profiles) -> None:
-        marked = profiles.level_column("flags") & int(Flag.MARKED) != 0
+        if "flags" not in profiles.per_level:
+            return
+        marked = profiles.per_level["flags"] & int(Flag.MARKED) != 0
         self.marked_values += int(np.isfinite(profiles.per_level["value"][marked]).sum())
 
     def _selected(self, profiles: Profiles) -> Array:

@@ -88,3 +88,24 @@ def first_uses(profiles: Array) -> Array:
         if not (used[a] or used[b]):
             used[a] = used[b] = kept[pair] = True
     return kept
+
+
+@njit(cache=True, nogil=True)
+def angles(point_a: Array, rows_a: Array, point_b: Array, rows_b: Array) -> Array:
+    """As `sphere.distance_km` on the unit sphere, with no copies of the points."""
+    result = np.empty(len(rows_a))
+    for pair in range(len(result)):
+        chord = across = 0.0
+        for axis in range(3):
+            one, other = point_a[rows_a[pair], axis], point_b[rows_b[pair], axis]
+            chord += (one - other) ** 2
+            across += (one + other) ** 2
+        result[pair] = 2 * np.arctan2(np.sqrt(chord), np.sqrt(across))
+    return result
+
+
+def by_profiles(id_a: Array, id_b: Array) -> Array:
+    """The order of pairs by A and then B. One key sorts fast, as they are nearly in order."""
+    if not len(id_a) or float(np.ptp(id_a) + 1) * float(np.ptp(id_b) + 1) > 2**62:
+        return np.lexsort((id_b, id_a))
+    return np.argsort((id_a - id_a.min()) * (np.ptp(id_b) + 1) + (id_b - id_b.min()), kind="stable")

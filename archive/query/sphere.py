@@ -15,7 +15,7 @@ def unit_vectors(latitude: Array, longitude: Array) -> Array:
 
 def distance_km(a: Array, b: Array) -> Array:
     """The great circle between unit vectors, in a form that is accurate at any separation."""
-    chord, across = np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1)
+    chord, across = (np.sqrt(np.einsum("...i,...i", each, each)) for each in (a - b, a + b))
     return 2 * EARTH_RADIUS_KM * np.arctan2(chord, across)
 
 

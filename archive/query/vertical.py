@@ -43,13 +43,15 @@ def require_interpolable(variable: str, units: str) -> None:
 def ordered(profiles: Profiles) -> Profiles:
     """By falling pressure, with equal pressures averaged and any descent left out."""
     pressure = profiles.level_column("pressure_hpa")
-    usable = np.isfinite(pressure) & (profiles.level_column("flags") & int(Flag.DESCENT) == 0)
+    usable = np.isfinite(pressure)
+    if "flags" in profiles.per_level:
+        usable &= profiles.per_level["flags"] & int(Flag.DESCENT) == 0
     levels = {
         name: profiles.per_level[name] for name in _INTERPOLATED if name in profiles.per_level
     }
     levels["pressure_hpa"] = pressure
     rises = np.flatnonzero(pressure[1:] >= pressure[:-1]) + 1
-    if usable.all() and np.isin(rises, profiles.offsets).all():
+    if usable.all() and (profiles.offsets[np.searchsorted(profiles.offsets, rises)] == rises).all():
         return replace(profiles, per_level=levels)
     owner = profiles.spread(np.arange(len(profiles)))
     rows = np.flatnonzero(usable)
@@ -91,10 +93,9 @@ def interpolate(
     if rows is None and targets.ndim == 1:
         same = _stored_levels(profiles, targets, max_gap)
         if same is not None:
-            return {
-                n: profiles.per_level[n].reshape(len(profiles), -1).take(same, axis=1)
-                for n in names
-            }
+            square = {n: profiles.per_level[n].reshape(len(profiles), -1) for n in names}
+            is_all = np.array_equal(same, np.arange(profiles.counts[0]))
+            return square if is_all else {n: each.take(same, axis=1) for n, each in square.items()}
     rows = np.arange(len(profiles)) if rows is None else rows
     if not profiles.level_count:
         return {name: np.full((len(rows), targets.shape[-1]), np.nan) for name in names}

@@ -60,10 +60,13 @@ class Tally:
 
         # These two are conventions, not rules: they hold with screening off.
         remove("no value", np.isnan(value), always_listed=False)
-        remove(
-            "descent", profiles.level_column("flags") & int(Flag.DESCENT) != 0, always_listed=False
-        )
+        flags = profiles.per_level.get("flags")
+        if flags is not None:
+            remove("descent", flags & int(Flag.DESCENT) != 0, always_listed=False)
         for rule in rules:
+            if rule.field == "flags" and flags is None and not rule.at_pressures_hpa:
+                self.count(rule.name, 0, 0)
+                continue
             if rule.field not in _PROFILE_FIELDS:
                 failed = rule.fails(profiles.level_column(rule.field))
             elif rule.at_pressures_hpa:
@@ -75,7 +78,7 @@ class Tally:
                     failed |= profiles.spread(rule.fails(profiles.profile_column("flags")))
                 failed &= rule.reaches(profiles.level_column("pressure_hpa"))
             remove(rule.name, failed)
-        return profiles.with_levels(value=np.where(keep, value, np.nan))
+        return profiles if keep.all() else profiles.with_levels(value=np.where(keep, value, np.nan))
 
     def count(self, name: str, profiles: int, values: int) -> None:
         entry = self.removed.setdefault(name, Removed())

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, func, insert, select
 
 from archive.model import Array, Origin, Profiles, concatenate, offsets_from
 from archive.store import schema
@@ -142,6 +142,29 @@ def read_blocks(
             packed[block_id][name] = encoding, data
         parts = [_unpack_block(connection, block, packed[block.block_id]) for block in group]
         yield group[0].origin, concatenate(parts)
+
+
+def shared_pressure(connection: Connection, blocks: Sequence[Block]) -> Array | None:
+    """The falling pressures that all blocks hold as their one repeated set, if they do."""
+    column, found = schema.block_column.c, set()
+    widths = {block.level_count / block.profile_count for block in blocks}
+    if len(widths) != 1 or not (width := widths.pop()).is_integer():
+        return None
+    for start in range(0, len(blocks), _BLOCKS_PER_READ):
+        ids = [block.block_id for block in blocks[start : start + _BLOCKS_PER_READ]]
+        rows = connection.execute(
+            select(*column["encoding", "data"])
+            .where(column.block_id.in_(ids), column.name == "level.pressure_hpa")
+            .where(func.length(column.data) <= 8 * int(width))
+        ).all()
+        found |= {tuple(row) for row in rows}
+        if len(rows) < len(ids) or len(found) > 1:
+            return None
+    encoding, data = found.pop()
+    if len(data) != width * (8 if encoding == "<f8" else 4):
+        return None
+    pressure = unpack(encoding, data, int(width))
+    return pressure if (np.diff(pressure) < 0).all() and np.isfinite(pressure).all() else None
 
 
 def _groups(blocks: Sequence[Block], with_levels: bool) -> Iterator[list[Block]]:

@@ -312,6 +312,8 @@ standing = Table(
     Column("period_start", Time, primary_key=True),
     Column("fingerprint", Text, nullable=False),
     _reference("run", nullable=True),
+    Column("recipe", Text),  # a hash of the settings that `sums` were made with
+    Column("sums", LargeBinary),
 )
 
 comparison = Table(

@@ -65,6 +65,11 @@ def standing_periods(connection: Connection, name: str) -> dict[int, tuple[str, 
     return {from_datetime(start): (fingerprint, run_id) for start, fingerprint, run_id in rows}
 
 
+def kept_sums(connection: Connection, name: str, start: int, recipe: str) -> bytes | None:
+    this = (_standing.name == name) & (_standing.period_start == to_datetime(start))
+    return connection.scalar(select(_standing.sums).where(this, _standing.recipe == recipe))
+
+
 def standing_names(connection: Connection) -> list[str]:
     return list(connection.scalars(select(_standing.name).distinct().order_by(_standing.name)))
 
@@ -75,6 +80,7 @@ def replace_period(
     start: int,
     fingerprint: str | None,
     run_id: int | None = None,
+    **more: Any,
 ) -> None:
     """The earlier result goes. With no fingerprint, the period does too."""
     this = (_standing.name == name) & (_standing.period_start == to_datetime(start))
@@ -82,9 +88,11 @@ def replace_period(
         delete(schema.standing).where(this).returning(_standing.run_id)
     ):
         remove_run(connection, earlier)
+    if more.get("sums"):
+        connection.execute(update(schema.standing).where(_standing.name == name).values(sums=None))
     if fingerprint:
         row = {"name": name, "period_start": to_datetime(start), "fingerprint": fingerprint}
-        connection.execute(insert(schema.standing), row | {"run_id": run_id})
+        connection.execute(insert(schema.standing), row | {"run_id": run_id} | more)
 
 
 def close_killed_nights(connection: Connection) -> None:

@@ -237,6 +237,8 @@ def upgrade() -> None:
         sa.Column("period_start", TIME, nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("run_id", sa.Integer(), nullable=True),
+        sa.Column("recipe", sa.Text(), nullable=True),
+        sa.Column("sums", sa.LargeBinary(), nullable=True),
         sa.ForeignKeyConstraint(["run_id"], ["run.run_id"], name="fk_standing_run_id"),
         sa.PrimaryKeyConstraint("name", "period_start", name="pk_standing"),
     )

@@ -57,6 +57,11 @@ class Noise:
     def count(self) -> Array:
         return np.isfinite(self._sigma).sum(axis=-1)
 
+    @property
+    def sigma(self) -> Array | None:
+        """None if the noise is correlated."""
+        return self._sigma if self._root is None else None
+
     def whiten(self, columns: Array, transposed: bool = False) -> Array:
         """Se^(-1/2) times an (m, k) array, which makes the noise independent and of size 1."""
         if self._root is None:

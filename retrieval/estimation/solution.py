@@ -26,7 +26,14 @@ class Solution:
     chi_square: Array  # the whole cost, per degree of freedom
     iterations: Array
     converged: Array
-    _whitened_gain: Array
+    _known_gain: Array | None = None  # on whitened measurements
+    _known_kernel: Array | None = None
+
+    @cached_property
+    def _whitened_gain(self) -> Array:
+        if self._known_gain is not None:
+            return self._known_gain
+        return self.covariance @ self.problem.noise.whiten(self.jacobian).mT
 
     @cached_property
     def gain(self) -> Array:
@@ -36,7 +43,7 @@ class Solution:
     @cached_property
     def kernel(self) -> Array:
         """A = D K. A row is a retrieved element."""
-        return self.gain @ self.jacobian
+        return self.gain @ self.jacobian if self._known_kernel is None else self._known_kernel
 
     @cached_property
     def noise_covariance(self) -> Array:

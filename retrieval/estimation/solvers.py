@@ -11,6 +11,7 @@ from typing import Literal, Self
 import numpy as np
 
 from retrieval.base import Array, RetrievalError
+from retrieval.estimation.batches import is_large_batch, solve_batch
 from retrieval.estimation.covariance import square_root
 from retrieval.estimation.problem import Problem, times
 from retrieval.estimation.solution import Solution
@@ -154,6 +155,8 @@ def solve(
         raise RetrievalError(f"There is no method {method!r}.")
     if problem.apriori_covariance is None:
         raise RetrievalError(f"The method {method} needs an a priori covariance.")
+    if method == "n-form" and is_large_batch(problem):
+        return solve_batch(problem)
     search = _Search(problem)
     misfit, jacobian = search.whitened()
     covariance, gain = _LINEAR[method](jacobian)

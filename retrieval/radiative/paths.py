@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from retrieval.base import Array, RetrievalError
 from retrieval.radiative.atmosphere import Atmosphere
@@ -37,7 +38,9 @@ def upward_path(
     [radius] = _optical_radius(air, np.array([observer_km]), refraction)
     heights = np.concatenate([[start], air.altitude[air.altitude > start + 1e-9]])
     invariant = radius * abs(np.cos(np.radians(elevation_deg)))
-    return _rising(air, heights, _optical_radius(air, heights, refraction), invariant)
+    optical = _optical_radius(air, heights, refraction)
+    _require_free(optical[1:] - invariant)
+    return Path(*_rising(air.altitude, heights, optical, invariant))
 
 
 def limb_paths(
@@ -49,37 +52,49 @@ def limb_paths(
     first = np.searchsorted(air.altitude, np.add(tangents_km, 1e-6), "right")
     lowest = np.array(tangents_km)[:, None]
     lowest = lowest + _TANGENT_NODES * (air.altitude[first, None] - lowest)
-    paths = []
-    for level, heights, radii in zip(
-        first, lowest, _optical_radius(air, lowest, refraction), strict=True
-    ):
-        heights, radii = (
-            np.concatenate([heights, air.altitude[level:]]),
-            np.concatenate([radii, optical[level:]]),
-        )
-        half = _rising(air, heights, radii, radii[0])
-        paths.append(
-            Path(
-                np.concatenate([half.below[:0:-1], half.below]),
-                np.concatenate([half.fraction[:0:-1], half.fraction]),
-                np.concatenate([half.far_km[::-1], half.near_km]),
-                np.concatenate([half.near_km[::-1], half.far_km]),
-            )
-        )
-    return paths
+    radii = _optical_radius(air, lowest, refraction)
+    _require_free(
+        np.minimum(radii[:, 1], np.minimum.accumulate(optical[::-1])[::-1][first]) - radii[:, 0]
+    )
+    return [
+        Path(*_limb_ray(air.altitude, optical, *each))
+        for each in zip(first, lowest, radii, strict=True)
+    ]
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def _limb_ray(
+    altitude: Array, optical: Array, level: int, lowest: Array, radii: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Two mirrored halves, each with the nodes of the lowest layer and then the levels above it."""
+    heights = np.concatenate((lowest, altitude[level:]))
+    below, fraction, near, far = _rising(
+        altitude, heights, np.concatenate((radii, optical[level:])), radii[0]
+    )
+    return (
+        np.concatenate((below[:0:-1], below)),
+        np.concatenate((fraction[:0:-1], fraction)),
+        np.concatenate((far[::-1], near)),
+        np.concatenate((near[::-1], far)),
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def limb_weights(altitude: Array, optical: Array, tangents: Array) -> Array:
     """By row, ray and level: the length that a level stands for, on rays tangent at levels."""
-    lowest, optical = optical[:, tangents, None], optical[:, None, :]
-    along = np.sqrt(np.maximum(optical - lowest, 0) * (optical + lowest))
-    both = along[..., 1:] + along[..., :-1]
-    per_both = np.divide(1, both, out=np.zeros(both.shape), where=both > 0)
-    length = (np.diff(altitude)[:, None, :] * (optical[..., 1:] + optical[..., :-1])) * per_both
-    upper = length * (1 + along[..., :-1] * per_both) / 3
-    weights = np.zeros(along.shape)
-    weights[..., :-1] = length - upper
-    weights[..., 1:] += upper
+    rows, levels = altitude.shape
+    weights = np.zeros((rows, len(tangents), levels))
+    for row in range(rows):
+        for ray, tangent in enumerate(tangents):
+            radius, lowest, before = optical[row], optical[row, tangent], 0.0
+            for level in range(tangent + 1, levels):
+                along = np.sqrt(max(radius[level] - lowest, 0) * (radius[level] + lowest))
+                per_both = 1 / (along + before) if along + before > 0 else 0.0
+                rise = altitude[row, level] - altitude[row, level - 1]
+                length = rise * (radius[level] + radius[level - 1]) * per_both
+                weights[row, ray, level] = length * (1 + before * per_both) * (1 / 3)
+                weights[row, ray, level - 1] += length - weights[row, ray, level]
+                before = along
     return weights
 
 
@@ -96,18 +111,24 @@ def _optical_radius(air: Atmosphere, heights: Array, refraction: bool) -> Array:
     return radius * (1 + np.exp(np.interp(heights, air.altitude, np.log(air.refractivity()))))
 
 
-def _rising(air: Atmosphere, heights: Array, optical: Array, invariant: float) -> Path:
-    if optical[1:].min() <= invariant:
+def _require_free(clearance: Array) -> None:
+    if clearance.min() <= 0:
         raise RetrievalError("The ray is trapped by refraction.")
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _rising(
+    altitude: Array, heights: Array, optical: Array, invariant: float
+) -> tuple[Array, Array, Array, Array]:
     # The distance from the tangent, were n r the radius; n r is taken as linear in each segment.
     along = np.sqrt(np.maximum((optical - invariant) * (optical + invariant), 0))
     both = along[1:] + along[:-1]
-    length = np.diff(heights) * (optical[1:] + optical[:-1]) / both
+    length = (heights[1:] - heights[:-1]) * (optical[1:] + optical[:-1]) / both
     # The mean height along a segment as a share of its rise, by Simpson's rule.
-    halfway = np.hypot(invariant, both / 2)
+    halfway = np.sqrt(invariant**2 + both**2 / 4)
     upper_share = 1 / 6 + (both + 2 * along[:-1]) / (6 * both) * (
         (optical[1:] + optical[:-1]) / (halfway + optical[:-1])
     )
-    below = np.clip(np.searchsorted(air.altitude, heights, "right") - 1, 0, len(air.altitude) - 2)
-    fraction = (heights - air.altitude[below]) / np.diff(air.altitude)[below]
-    return Path(below, fraction, length * (1 - upper_share), length * upper_share)
+    below = np.clip(np.searchsorted(altitude, heights, side="right") - 1, 0, len(altitude) - 2)
+    fraction = (heights - altitude[below]) / (altitude[below + 1] - altitude[below])
+    return below, fraction, length * (1 - upper_share), length * upper_share

@@ -14,6 +14,7 @@ from retrieval.radiative.constants import COSMIC_BACKGROUND_K, KELVIN_PER_HZ
 from retrieval.radiative.paths import Path
 
 Scale = Literal["rayleigh-jeans", "planck"]
+_THIN, _OPAQUE = 0.03, 50.0  # optical depths
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,19 @@ def emission(
     return Emission(brightness, by_absorption, by_source, absorption)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, inline="always", error_model="numpy", fastmath={"contract"})
+def _transmission(depth: float) -> float:
+    """exp(-depth), by a series and squaring, which the compiler can do for many values at once."""
+    x = min(depth, _OPAQUE) / -256
+    result = 1 + x * (
+        1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040)))))
+    )
+    for _ in range(8):
+        result *= result
+    return result
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
 def _march(
     below: Array,
     fraction: Array,
@@ -86,7 +99,10 @@ def _march(
     by_absorption: Array,
     by_source: Array,
 ) -> None:
-    """Carry `brightness` to the observer, with the source linear in optical depth in a segment."""
+    """Carry `brightness` to the observer, with the source linear in optical depth in a segment.
+
+    Each inner loop is over frequency, and simple enough to be vectorised.
+    """
     segments, width = len(near_km), len(brightness)
     kept = segments if len(by_source) else 1
     passed, far_share, by_depth = (
@@ -94,33 +110,60 @@ def _march(
         np.empty((kept, width)),
         np.empty((kept, width)),
     )
-    for near in range(segments - 1, -1, -1):
-        i, u, j, v = below[near], fraction[near], below[near + 1], fraction[near + 1]
-        row = near % kept
+    at_nodes = np.empty((2, 2, width))
+    for near in range(segments, -1, -1):
+        i, u, row = below[near], fraction[near], near % kept
+        own_k, own, far_k, far = (
+            at_nodes[near % 2, 0],
+            at_nodes[near % 2, 1],
+            at_nodes[1 - near % 2, 0],
+            at_nodes[1 - near % 2, 1],
+        )
         for f in range(width):
-            depth = near_km[near] * ((1 - u) * absorption[i, f] + u * absorption[i + 1, f])
-            depth += far_km[near] * ((1 - v) * absorption[j, f] + v * absorption[j + 1, f])
-            own = (1 - u) * source[i, f] + u * source[i + 1, f]
-            rise = (1 - v) * source[j, f] + v * source[j + 1, f] - own
-            if abs(depth) < 3e-3:
-                through = 1 - depth * (1 - depth * (1 / 2 - depth * (1 / 6 - depth / 24)))
-                share_per_depth = 1 / 2 - depth * (1 / 3 - depth * (1 / 8 - depth / 30))
-            else:
-                through = np.exp(-depth)
-                share_per_depth = ((1 - through) / depth - through) / depth
-            passed[row, f], far_share[row, f] = through, share_per_depth * depth
-            by_depth[row, f] = (own - brightness[f]) * through + rise * (through - share_per_depth)
-            brightness[f] = brightness[f] * through + own * (1 - through) + rise * far_share[row, f]
-    seen = np.ones(width)
-    for near in range(segments if len(by_source) else 0):
-        for node, length in ((near, near_km[near]), (near + 1, far_km[near])):
-            i, u = below[node], fraction[node]
+            own_k[f] = (1 - u) * absorption[i, f] + u * absorption[i + 1, f]
+        for f in range(width):
+            own[f] = (1 - u) * source[i, f] + u * source[i + 1, f]
+        if near == segments:
+            continue
+        through, share, slope = passed[row], far_share[row], by_depth[row]
+        near_length, far_length = near_km[near], far_km[near]
+        for f in range(width):
+            depth = near_length * own_k[f] + far_length * far_k[f]
+            t = _transmission(depth)
+            thin = 1 / 2 - depth * (
+                1 / 3 - depth * (1 / 8 - depth * (1 / 30 - depth * (1 / 144 - depth / 840)))
+            )
+            thin_t = 1 - depth * (
+                1
+                - depth
+                * (1 / 2 - depth * (1 / 6 - depth * (1 / 24 - depth * (1 / 120 - depth / 720))))
+            )
+            is_thin = abs(depth) < _THIN
+            through[f] = thin_t if is_thin else t
+            slope[f] = thin if is_thin else (1 - t - t * depth) / (depth * depth)
+            share[f] = slope[f] * depth
+        for f in range(width):
+            rise, t = far[f] - own[f], through[f]
+            slope[f] = (own[f] - brightness[f]) * t + rise * (t - slope[f])
+            brightness[f] = brightness[f] * t + own[f] * (1 - t) + rise * share[f]
+    if not len(by_source):
+        return
+    # What each node gets from the segment before it, and then from the one after.
+    seen, of_k, of_source = np.ones(width), np.zeros(width), np.zeros(width)
+    for node in range(segments + 1):
+        i, u, last = below[node], fraction[node], min(node, segments - 1)
+        through, share, slope = passed[last], far_share[last], by_depth[last]
+        near_length, far_length = near_km[last], far_km[last]
+        if node < segments:
             for f in range(width):
-                share = far_share[near, f]
-                share = seen[f] * (1 - passed[near, f] - share if node == near else share)
-                weight = seen[f] * by_depth[near, f] * length
-                by_absorption[i, f] += (1 - u) * weight
-                by_absorption[i + 1, f] += u * weight
-                by_source[i, f] += (1 - u) * share
-                by_source[i + 1, f] += u * share
-        seen *= passed[near]
+                of_k[f] += seen[f] * slope[f] * near_length
+                of_source[f] += seen[f] * (1 - through[f] - share[f])
+        for level, weight in ((i, 1 - u), (i + 1, u)):
+            if weight:
+                for f in range(width):
+                    by_absorption[level, f] += weight * of_k[f]
+                for f in range(width):
+                    by_source[level, f] += weight * of_source[f]
+        for f in range(width):
+            of_k[f], of_source[f] = seen[f] * slope[f] * far_length, seen[f] * share[f]
+            seen[f] *= through[f]

@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from archive.errors import UsageError, not_found
 from archive.jobs.analysis import Account
 from archive.jobs.comparison import run_comparison
 from archive.jobs.grid import GridPlan, run_grid
+from archive.jobs.grid_sums import KeptSums
 from archive.jobs.nightly.settings import StandingComparison, StandingGrid
 from archive.jobs.plan import Plan
 from archive.model import Columns
@@ -34,7 +35,7 @@ class StandingResult:
     datasets: list[str]  # the first one decides which periods there are
     reach: int  # how far beyond a period its inputs may lie
     selection: Selection
-    run: Callable[[Location, dict[str, Any]], Account]
+    run: Callable[[Location, dict[str, Any], KeptSums], Account]
 
     @classmethod
     def of(
@@ -78,21 +79,28 @@ class StandingResult:
             if known.get(start, ("",))[0] == fingerprint:
                 continue
 
-            def renew(
-                connection: Connection,
-                run_id: int | None,
-                start: int = start,
-                fingerprint: str = fingerprint,
-            ) -> None:
-                standing.replace_period(connection, self.name, start, fingerprint, run_id)
+            yield self._renew(database, start, fingerprint, start == max(wanted))
 
-            account = self.run(
-                database.location, self.options | self._limits(start) | {"on_stored": renew}
-            )
-            if account.is_empty:
-                with database.writing() as connection:
-                    renew(connection, None)
-            yield account
+    def _renew(self, database: Database, start: int, fingerprint: str, is_last: bool) -> Account:
+        """Only the last period keeps its sums, since it is the one that grows each night."""
+        with database.reading() as connection:
+            kept = KeptSums(standing.kept_sums(connection, self.name, start, self.recipe))
+
+        def point_to(connection: Connection, run_id: int | None) -> None:
+            more = {"recipe": self.recipe, "sums": kept.data if is_last else None}
+            standing.replace_period(connection, self.name, start, fingerprint, run_id, **more)
+
+        options = self.options | self._limits(start) | {"on_stored": point_to}
+        account = self.run(database.location, options, kept)
+        if account.is_empty:
+            with database.writing() as connection:
+                point_to(connection, None)
+        return account
+
+    @cached_property
+    def recipe(self) -> str:
+        parts = [VERSION, self.datasets, self.period, self.options, _contents(self.options)]
+        return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()
 
     def _limits(self, start: int) -> dict[str, Any]:
         if self.period == "all":
@@ -119,13 +127,8 @@ class StandingResult:
                 for start in self._periods(*span) if span[0] <= span[1] else ():
                     if not number or start in touching:
                         touching[start].append(file.identity)
-        recipe = json.dumps(
-            [VERSION, self.datasets, self.period, self.options, _contents(self.options)],
-            default=str,
-            sort_keys=True,
-        )
         return {
-            start: hashlib.sha256(" ".join([recipe, *each]).encode()).hexdigest()
+            start: hashlib.sha256(" ".join([self.recipe, *each]).encode()).hexdigest()
             for start, each in touching.items()
         }
 
@@ -144,12 +147,12 @@ def _contents(options: dict[str, Any]) -> list[str]:
     ]
 
 
-def _bias(a: str, b: str, location: Location, options: dict[str, Any]) -> Account:
+def _bias(a: str, b: str, location: Location, options: dict[str, Any], _: KeptSums) -> Account:
     return run_comparison(location, "bias", a, b, Plan.parse(**options)).account
 
 
-def _grid(dataset: str, location: Location, options: dict[str, Any]) -> Account:
-    return run_grid(location, dataset, GridPlan.parse(**options)).account
+def _grid(dataset: str, location: Location, options: dict[str, Any], kept: KeptSums) -> Account:
+    return run_grid(location, dataset, GridPlan.parse(**options), kept).account
 
 
 def standing_tables(connection: Connection, name: str, latest: int | None = None) -> list[Columns]:

@@ -127,6 +127,7 @@ class BandModel:
             alone.append(seen.brightness @ weights)
             if with_slopes:
                 parts = seen.by_temperature(), seen.by_log_length(), seen.by_vmr(self.gas)
-                slopes.append([part @ (weights * share) for part in parts])
+                flat = (part.reshape(-1, len(weights)) @ (weights * share) for part in parts)
+                slopes.append([each.reshape(len(paths), -1, len(share)) for each in flat])
         total = np.sum([each * share for each, share in zip(alone, shares, strict=False)], axis=0)
         return total, alone[0], [np.sum(each, axis=0) for each in zip(*slopes, strict=True)]

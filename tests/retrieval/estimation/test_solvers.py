@@ -197,3 +197,30 @@ def test_retrieving_again_agrees_with_linear_propagation():
     budget.add_parameter("linear", np.ones((9, 1)), 0.3**2, "systematic")
     budget.add_perturbation("again", stored_jacobian(k, values=0.3), "systematic")
     assert_allclose(budget.terms["again"], budget.terms["linear"], atol=1e-12)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_large_batch_equals_the_plain_m_form(shared):
+    random = np.random.default_rng(0)
+    jacobian = random.normal(size=(9, 6) if shared else (70, 9, 6))
+    measured = np.where(random.random((70, 9)) < 0.1, np.nan, random.normal(size=(70, 9)))
+    root = random.normal(size=(6, 5))  # singular
+    noise = Noise.independent(random.uniform(0.1, 1, 9))
+    problem = Problem(
+        stored_jacobian(jacobian), measured, noise, random.normal(size=(70, 6)), root @ root.T
+    )
+    fast, plain = solve(problem, "n-form"), solve(problem, "m-form")
+    assert fast._known_gain is None
+    for name in (
+        "state",
+        "covariance",
+        "kernel",
+        "gain",
+        "residual",
+        "chi_square",
+        "noise_covariance",
+    ):
+        assert_allclose(getattr(fast, name), getattr(plain, name), atol=1e-9, err_msg=name)
+    jacobian[..., 0, 0] = np.nan
+    with pytest.raises(RetrievalError, match="not finite"):
+        solve(problem, "n-form")

@@ -119,9 +119,9 @@ def test_the_table_is_the_model_near_its_own_atmosphere(sounder):
 def test_the_analysis_is_blended_by_inverse_variance(sounder):
     analysis = np.where(np.arange(20) == 2, np.nan, 226.0)
     prior = sounder.temperature_prior(np.full(20, 200.0), analysis)
-    assert prior.mean[[1, 2, 15]] == pytest.approx([225, 200, 200])
+    assert prior.mean[[1, 2, 15]] == pytest.approx([200 + 26 * 400 / (400 + 5.5**2), 200, 200])
     assert np.diag(prior.covariance)[[1, 2, 15]] == pytest.approx(
-        [1 / (1 / 400 + 1 / 16), 400, 400]
+        [1 / (1 / 400 + 1 / 5.5**2), 400, 400]
     )
 
 

@@ -11,6 +11,7 @@ from netCDF4 import Dataset
 from archive import Archive
 from archive.formats.netcdf import write_netcdf
 from archive.jobs.nightly.run import run_nightly
+from archive.query.gridding import Grid
 from archive.store.database import Database
 from tests import files
 from tests.operation import NIGHTLY, content, day_file, problems, standing
@@ -198,3 +199,23 @@ def test_a_time_series_is_extended_within_its_stated_tolerance():
     assert nights["time"].equals(batch["time"])
     miss = ((nights["value"] - batch["value"]).abs() / batch["random_error"]).max()
     assert miss < 0.05
+
+
+def test_a_grid_takes_in_new_days_without_reading_the_old_ones(db, monkeypatch):
+    text = NIGHTLY.partition("[comparisons")[0] + "[grids" + NIGHTLY.partition("[grids")[2]
+    files.write("low.toml", '[[rules]]\nname = "low"\nfield = "value"\nabove = 4.8')
+    settings = files.write("nightly.toml", f'{text}period = "all"\nscreen = "low.toml"')
+    day_file("sondes", 0)
+    add, gridded = Grid.add, []
+    monkeypatch.setattr(
+        Grid, "add", lambda grid, some, how: (gridded.append(len(some)), add(grid, some, how))
+    )
+    for day, version, read in ((0, 0, 40), (1, 0, 40), (2, 0, 40), (1, 1, 120), (3, 0, 40)):
+        day_file("limb", day, version)
+        gridded.clear()
+        run_nightly(settings, db)
+        assert sum(gridded) == read
+    run_nightly(settings, "batch.db")
+    pd.testing.assert_frame_equal(standing(db, "means"), standing("batch.db", "means"), rtol=1e-12)
+    query = "SELECT rule, values_removed FROM screening_count"
+    assert Archive(db).sql(query).equals(Archive("batch.db").sql(query))
