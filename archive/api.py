@@ -28,6 +28,7 @@ from archive.store.residuals import summarise_residuals
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
 _Path = str | os.PathLike[str]
 
@@ -215,6 +216,25 @@ class Archive:
             name: int(about[name]) for name in ("run_id", "simulated") if about[name] is not None
         }
         return result.to_xarray().assign_attrs(plain)
+
+    def plot(self, figure: str, *arguments: Any, **options: Any) -> "Figure":
+        """One of the figures of `limbase plot`, to show, change or save. Nothing is stored."""
+        from archive.jobs.plot import plot
+
+        drawn, notes = plot(self._db, figure, *arguments, **options)
+        for note in notes:
+            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        return drawn
+
+    def report(
+        self, path: _Path, run_ids: Iterable[int] | None = None, *, title: str | None = None
+    ) -> Path:
+        """Writes stored runs of `bias` and `grid` as one HTML file; by default the latest bias."""
+        from archive.jobs.report import latest_result, write_report
+
+        chosen = [latest_result(self._db)] if run_ids is None else list(run_ids)
+        write_report(self._db, Path(path), chosen, title)
+        return Path(path)
 
 
 def _outcomes(files: list[FileOutcome], **attributes: int) -> pd.DataFrame:

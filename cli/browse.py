@@ -23,7 +23,10 @@ _IDENTITY = (
 
 
 def datasets(db: Db = None, form: Formatted = Format.table) -> None:
-    """List the datasets and their variables."""
+    """List the datasets and their variables.
+
+    Example: limbase datasets --format csv
+    """
     from archive.store.catalogue import list_datasets
     from archive.store.database import Database
 
@@ -42,7 +45,10 @@ def runs(
     db: Db = None,
     form: Formatted = Format.table,
 ) -> None:
-    """List ingests, retrievals and analyses, with what failed and why."""
+    """List ingests, retrievals and analyses, with what failed and why.
+
+    Example: limbase runs 3
+    """
     from archive.store import runs
     from archive.store.database import Database
 
@@ -60,7 +66,7 @@ def runs(
                 raise LimbaseError(
                     f"Run {run_id} is no retrieval; `limbase runs {run_id}` shows its options."
                 )
-            print(as_toml(about["settings"]["settings"]), end="")
+            print(as_toml(about["settings"]["settings"]), end="", flush=True)
             return
         _describe(about | {"settings": json.dumps(about["settings"])}, form)
         emit(runs.list_sources(connection, run_id), form)

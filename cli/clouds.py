@@ -43,6 +43,7 @@ def index(
 _THRESHOLD: g.Group = {"threshold": (_Threshold, None)}
 _TOPS: g.Group = _THRESHOLD | {"heights": (_Heights, "12,30"), "settings": (_Windows, None)}
 _PERIOD: g.Group = {"period": (o.Period, "season")}
+FREQUENCY = _TOPS | {"lat_step": (o.LatStep, 5), "lon_step": (o.LonStep, 10)} | _PERIOD | g.PLACE
 _Clear = Annotated[float, o.option("INDEX", "It is clear from this up.", "--clear")]
 
 
@@ -81,7 +82,7 @@ frequency = _table_command(
     "frequency",
     "Grid how often scans are cloudy, and their mean cloud top.",
     "--lat-step 10 --lon-step 20",
-    _TOPS | {"lat_step": (o.LatStep, 5), "lon_step": (o.LonStep, 10)} | _PERIOD | g.PLACE,
+    FREQUENCY,
 )
 cost = _table_command(
     "cost",

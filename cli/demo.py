@@ -18,7 +18,10 @@ def demo(
         Path, typer.Argument(metavar="[DIR]", help="Holds its files and its archive.")
     ] = Path("limbase-demo"),
 ) -> None:
-    """Take a simulated season with a planted bias through the whole chain."""
+    """Take a simulated season with a planted bias through the whole chain.
+
+    Example: limbase demo my-demo
+    """
     from archive.jobs.demo import DISTANCE, TIME, run_demo
 
     result = run_demo(folder, say)
@@ -47,6 +50,7 @@ def demo(
         f"collocate limb sondes {window} --station 'Simulated 7'",
         f"bias limb sondes {window} --smoothing kernel",
         "grid limb --variable O3 --levels 46.42 --lat-step 30 --lon-step 360 --period month",
+        f"plot bias limb sondes {window} --smoothing kernel -o bias.png",
         "show 1",
         "clouds shares mipas",
         "residuals uars --by channel",
@@ -55,3 +59,4 @@ def demo(
         'sql "SELECT station, count(*) FROM profiles GROUP BY station"',
     ):
         print(f"  {command} {arguments}")
+    print(f"\nThe report, to open in a browser: {result.report}", flush=True)

@@ -1,37 +1,52 @@
 """The commands' names, and how failures end: 1 if something failed, 2 for wrong usage."""
 
+import inspect
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from archive.errors import LimbaseError, UsageError
 from archive.version import VERSION
-from cli import analyse, browse, clouds, demo, feed, operate, retrieval
+from cli import analyse, browse, clouds, demo, feed, operate, plot, report, retrieval
 from cli.options import Db
 from cli.output import say
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-_COMMANDS = (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     *feed.COMMANDS,
     *retrieval.COMMANDS,
     *browse.COMMANDS,
     *analyse.COMMANDS,
+    report.report,
     *operate.COMMANDS,
 )
-for command in _COMMANDS:
-    app.command()(command)
 _GROUPS = {
+    "plot": ("Draw a figure as PNG, PDF or SVG.", plot.COMMANDS),
     "clouds": ("Cloud indices, their statistics and their effect.", clouds.COMMANDS),
     "db": ("Maintain the archive.", operate.DB_COMMANDS),
 }
+
+
+def _name(command: Callable[..., None]) -> str:
+    return command.__name__.replace("_", "-")
+
+
+def _register(group: typer.Typer, commands: Sequence[Callable[..., None]]) -> None:
+    for command in commands:
+        # \b keeps an example on one line, so that it can be pasted.
+        about = (inspect.getdoc(command) or "").replace("\nExample:", "\n\b\nExample:")
+        summary = about.partition("\n")[0]
+        group.command(_name(command), help=about, short_help=summary)(command)
+
+
+_register(app, _COMMANDS)
 for name, (about, commands) in _GROUPS.items():
     group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=about)
-    for member in commands:
-        group.command()(member)
+    _register(group, commands)
     app.add_typer(group, name=name)
 
 
@@ -55,9 +70,9 @@ def _before_any_command(
     Start with `limbase demo`.
     """
     # Lets --db stand before the command as well as after it.
-    context.default_map = {command.__name__: {"db": db} for command in _COMMANDS}
+    context.default_map = {_name(command): {"db": db} for command in _COMMANDS}
     for name, (_, commands) in _GROUPS.items():
-        context.default_map[name] = {command.__name__: {"db": db} for command in commands}
+        context.default_map[name] = {_name(command): {"db": db} for command in commands}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from archive.errors import LimbaseError
+
 
 class Format(StrEnum):
     table = "table"
@@ -17,6 +19,28 @@ def option(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help)
 
 
+def _dataset_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    """For shell completion, which must stay silent where there is no archive."""
+    from archive.store.catalogue import list_datasets
+    from archive.store.database import Database
+
+    location = ctx.params.get("db") or ctx.find_root().params.get("db")
+    try:
+        with Database(location) as database, database.reading() as connection:
+            names = {row[0] for row in list_datasets(connection)[1]}
+    except LimbaseError:
+        return []
+    return sorted(name for name in names if name.startswith(incomplete))
+
+
+def argument(metavar: str, help: str | None = None) -> Any:
+    """One that names a dataset is completed from the archive."""
+    is_dataset = metavar.strip("[]") in ("DATASET", "A", "B")
+    return typer.Argument(
+        metavar=metavar, help=help, autocompletion=_dataset_names if is_dataset else None
+    )
+
+
 Db = Annotated[
     str | None,
     option("PATH_OR_URL", "The archive. Default: $LIMBASE_DB, else ./limbase.db.", "--db"),
@@ -25,12 +49,12 @@ Formatted = Annotated[Format, typer.Option("--format", help="How to print the ta
 Output = Annotated[
     Path | None, option("FILE", "Write a .csv or .json file instead.", "-o", "--output")
 ]
-Dataset = Annotated[str, typer.Argument(metavar="DATASET")]
+Dataset = Annotated[str, argument("DATASET")]
 NewDataset = Annotated[
     str, option("NAME", "Your name for this instrument and version.", "--dataset")
 ]
-DatasetA = Annotated[str, typer.Argument(metavar="A", help="The dataset under test.")]
-DatasetB = Annotated[str, typer.Argument(metavar="B", help="The reference.")]
+DatasetA = Annotated[str, argument("A", "The dataset under test.")]
+DatasetB = Annotated[str, argument("B", "The reference.")]
 Variable = Annotated[str, option("NAME", "Such as O3, H2O or temperature.", "--variable")]
 Start = Annotated[str | None, option("TIME", "Earliest time, UTC.", "--start")]
 End = Annotated[str | None, option("TIME", "Latest time; a date includes its whole day.", "--end")]

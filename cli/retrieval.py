@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from archive.errors import LimbaseError
 from cli.feed import finish_files, progress_display
 from cli.options import Dataset, Db, Format, Formatted, NewDataset, Output, option
 from cli.output import check_destination, emit, from_columns, replacing, say
@@ -136,6 +137,8 @@ def reproduce(
     uars-mls: the results of Suttie (1995) and Fishbein et al. (1996), beside ours.
 
     polar-winter: Suttie's opacity scenarios, beside the non-linear retrieval.
+
+    Example: limbase reproduce uars-mls
     """
     from archive.jobs import reproduce as job
 
@@ -149,14 +152,29 @@ def reproduce(
     emit(from_columns([table], simulated=True), form, output)
 
 
-def preset(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
-    """Print an instrument's preset: ozone-142, water-22, uars-mls or mipas.
+def preset(
+    name: Annotated[str, typer.Argument(metavar="NAME")],
+    output: Annotated[
+        Path | None, option("FILE.toml", "Write a new file instead.", "-o", "--output")
+    ] = None,
+) -> None:
+    """Give a commented settings file to start from.
 
-    Example: limbase preset ozone-142 > radiometer.toml
+    NAME is ozone-142, water-22, uars-mls or mipas.
+
+    Example: limbase preset ozone-142 -o radiometer.toml
     """
     from archive.jobs.setup import preset_file
 
-    print(preset_file(name).read_text(encoding="utf-8"), end="")
+    check_destination(output, [".toml"])
+    text = preset_file(name).read_text(encoding="utf-8")
+    if output is None:
+        print(text, end="", flush=True)
+        return
+    if output.exists():
+        raise LimbaseError(f"{output} exists, and may hold your own settings; name a new file.")
+    with replacing(output) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 COMMANDS = (retrieve, simulate, characterise, residuals, preset, reproduce)

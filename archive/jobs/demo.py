@@ -1,4 +1,4 @@
-"""`demo`: simulated files through the real ingest, collocate, bias, grid and retrieve."""
+"""`demo`: simulated files through the real ingest, collocate, bias, grid, retrieve and report."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,11 +12,14 @@ from archive.jobs.demo_files import checked
 from archive.jobs.grid import grid_from_options
 from archive.jobs.ingest import ingest
 from archive.jobs.plan import Plan
+from archive.jobs.report import write_report
 from archive.jobs.retrieve import retrieve
 from archive.jobs.setup import load_setup
 from archive.jobs.simulate import run_simulation
 from archive.model import Columns, take_rows
 from archive.query.smoothing import Smoothing
+from archive.query.stated_errors import ErrorTable
+from archive.query.statistics import by_cloud_scheme
 
 DISTANCE, TIME = "800km", "12h"
 _LABEL = "SIMULATED.txt"
@@ -54,6 +57,7 @@ class Demo:
     retrieval: Columns
     limb: Columns
     clouds: Columns
+    report: Path
 
 
 def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
@@ -73,7 +77,10 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
     )
     # Near the sondes' top the a priori stands in for them, which would bias the last level.
     plan = replace(plan, smoothing=Smoothing("kernel", min_coverage=0.95))
-    bias = run_comparison(archive, "bias", "limb", "sondes", plan).levels
+    # The noise is as simulated, once smoothed. The systematic errors are made up, for a verdict.
+    plan = replace(plan, errors_a=ErrorTable.load("3%,4%"), errors_b=ErrorTable.load("1%,3%"))
+    compared = run_comparison(archive, "bias", "limb", "sondes", plan)
+    bias = compared.levels
     say(f"bias       {len(bias['n'])} levels, with the sondes smoothed by the limb kernels")
     gridded = grid_from_options(
         archive, "limb", variable="O3", lat_step=10, lon_step=20, period="season"
@@ -87,14 +94,12 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
         "recovered_percent": bias["mrd_percent"],
         "spread_percent": 100 * bias["sd_diff"] / bias["mean_b"],
     }
-    return Demo(
-        archive,
-        grid_file,
-        table,
-        _retrieval(folder, archive, say),
-        _limb_chain(folder, archive, say),
-        cloud_chain(folder, archive, say),
-    )
+    retrieval, limb = _retrieval(folder, archive, say), _limb_chain(folder, archive, say)
+    clouds, report = cloud_chain(folder, archive, say), folder / "report.html"
+    run_ids = [run for each in (compared, clouds, gridded) if (run := each.account.run_id)]
+    say("report     findings, figures and tables of two comparisons and a grid")
+    write_report(archive, report, run_ids, "The limbase demo")
+    return Demo(archive, grid_file, table, retrieval, limb, by_cloud_scheme(clouds.levels), report)
 
 
 def _limb_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Columns:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from archive.jobs.comparison import run_comparison
+from archive.jobs.comparison import Comparison, run_comparison
 from archive.jobs.demo_files import checked
 from archive.jobs.grid import grid_from_options
 from archive.jobs.ingest import ingest
@@ -13,8 +13,6 @@ from archive.jobs.plan import Plan
 from archive.jobs.retrieve import retrieve
 from archive.jobs.setup import load_setup
 from archive.jobs.simulate import run_simulation
-from archive.model import Columns
-from archive.query.statistics import by_cloud_scheme
 
 _SCHEMES = ("none", "1.8:below", "3.5:above", "6:above")
 _SETTINGS = """\
@@ -40,7 +38,7 @@ add_noise = false # so that few scans show the bias
 """
 
 
-def cloud_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Columns:
+def cloud_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Comparison:
     settings, made = folder / "mipas.toml", folder / "simulated-mipas"
     settings.write_text(_SETTINGS, encoding="utf-8")
     setup = load_setup(settings)
@@ -57,4 +55,4 @@ def cloud_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Colu
         cells = np.count_nonzero(gridded.grid.fields(0)["count"][0])
         say(f"grid       {cells} cells have water vapour at 12 km with --cloud {scheme}")
     plan = Plan.parse(variable="H2O", distance="1km", time="1s", cloud=_SCHEMES)
-    return by_cloud_scheme(run_comparison(archive, "bias", "mipas", "mipas-truth", plan).levels)
+    return run_comparison(archive, "bias", "mipas", "mipas-truth", plan)

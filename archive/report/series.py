@@ -1,0 +1,63 @@
+"""Differences on one level against time, with their monthly means and drift."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from archive.model import Array
+from archive.query.drift import FEWEST_MONTHS, drift_summary
+from archive.query.statistics import Level
+from archive.query.uncertainty import Sharing
+from archive.report import canvas
+from archive.report.canvas import BLUE, RED, Heading
+from archive.report.results import Compared
+
+_DAYS_PER_DECADE = 3652.425
+
+
+def draw_series(result: Compared, where: str, level: Level, time: Array) -> Figure:
+    """`time` is that of every pair, of which the level has some."""
+    drift, days = drift_summary(level, time), canvas.as_days(time[level.pairs])
+    month = time[level.pairs].astype("datetime64[us]").astype("datetime64[M]")
+    when, mean, margin, count = np.array(
+        [_month(level, days, month == each) for each in np.unique(month)]
+    ).T
+    if drift:
+        finding = (
+            f"Drift: {drift['drift_per_decade']:.3g} {result.units} a decade (95% interval "
+            f"{drift['ci_low']:.3g} to {drift['ci_high']:.3g}), fitted beside a seasonal cycle."
+        )
+    else:
+        finding = f"No drift is fitted: it needs {FEWEST_MONTHS} months, and there are {len(when)}."
+    heading = Heading(f"{result.title}, {where}", f"{result.method()} {finding}", result.simulated)
+    figure, (axes, counts) = canvas.new_figure(heading, 4.2, 2, sharex=True, height_ratios=[4, 1])
+    axes.axhline(0, color="0.3", linewidth=0.7)
+    axes.plot(days, level.difference, ".", color="0.72", ms=2.5, rasterized=True, gid="Pairs")
+    axes.vlines(when, mean - margin, mean + margin, color=BLUE, zorder=3)
+    axes.plot(when, mean, "o", color=BLUE, gid="Monthly mean, with its 95% interval")
+    if drift:
+        _draw_drift(axes, when, drift)
+    axes.set_ylabel(canvas.quantity("difference", result.units))
+    starts, ends = (canvas.as_days((np.unique(month) + n).astype("datetime64[us]")) for n in (0, 1))
+    counts.bar(starts, count, ends - starts, align="edge", color="0.6", ec="w", lw=0.3)
+    counts.set_ylabel("Pairs (count)")
+    canvas.time_axis(counts)
+    canvas.add_legend(figure, [axes], 2)
+    return figure
+
+
+def _month(level: Level, days: Array, own: Array) -> tuple[float, float, float, int]:
+    difference = level.difference[own]
+    margin = Sharing(level.sharing.a[own], level.sharing.b[own]).mean_error(difference)[1]
+    return days[own].mean(), difference.mean(), margin, len(difference)
+
+
+def _draw_drift(axes: Axes, when: Array, drift: dict[str, float]) -> None:
+    days = np.array([when[0], when.mean(), when[-1]])
+    line, low, high = (
+        drift["mean_diff"] + drift[name] * (days - when.mean()) / _DAYS_PER_DECADE
+        for name in ("drift_per_decade", "ci_low", "ci_high")
+    )
+    axes.plot(days, line, color=RED, gid="Drift, through the mean")
+    interval = "95% interval of its slope"
+    axes.fill_between(days, low, high, color=RED, alpha=0.2, linewidth=0, gid=interval, zorder=2)

@@ -1,0 +1,119 @@
+"""What figures and reports read of stored runs and profiles."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Select, Table, func, select, union
+
+from archive.errors import LimbaseError
+from archive.model import Array, Columns
+from archive.store import runs, schema
+
+_cell, _profile, _sounding = schema.grid_cell.c, schema.profile.c, schema.sounding.c
+_ALWAYS_IN_A_GRID = ("mean", "std", "grid_box_error")
+
+
+def latest_run(connection: Connection, kind: str) -> int | None:
+    return connection.scalar(select(func.max(schema.run.c.run_id)).where(schema.run.c.kind == kind))
+
+
+def _described(connection: Connection, table: Table, run_id: int) -> dict[str, Any]:
+    about = runs.describe_run(connection, run_id)
+    own = connection.execute(select(table).where(table.c.run_id == run_id)).first()
+    if own is None:
+        raise LimbaseError(
+            f"Run {run_id} is no {table.name}; `limbase runs` lists each one's kind."
+        )
+    return about | own._asdict()
+
+
+def describe_comparison(connection: Connection, run_id: int) -> dict[str, Any]:
+    return _described(connection, schema.comparison, run_id)
+
+
+def describe_grid(connection: Connection, run_id: int) -> dict[str, Any]:
+    """With `periods`, the number of filled cells by each period's start."""
+    about = _described(connection, schema.grid, run_id)
+    counts = select(_cell.time, func.count()).where(_cell.run_id == run_id).group_by(_cell.time)
+    periods = dict(sorted((time, count) for time, count in connection.execute(counts)))
+    return about | {"periods": periods}
+
+
+def read_cells(connection: Connection, run_id: int, since: object = None) -> Columns:
+    """The table that `grid` printed, from the period that starts at `since`."""
+    first = ["time", "pressure_hpa", "bottom_hpa", "top_hpa"]
+    wanted = [*_cell[tuple(first)], *(c for c in _cell if c.name not in ("run_id", *first))]
+    query = select(*wanted).where(_cell.run_id == run_id)
+    if since is not None:
+        query = query.where(_cell.time >= since)
+    order = _cell.time, _cell.pressure_hpa.desc(), _cell.latitude, _cell.longitude
+    table = _columns(connection, query.order_by(*order), time="datetime64[us]", count=np.int64)
+    table["time"] = table["time"].astype(np.int64)
+    return {
+        name: values
+        for name, values in table.items()
+        if name in _ALWAYS_IN_A_GRID or np.isfinite(values).any()
+    }
+
+
+def _matched(run_id: int, side: str, *columns: Any) -> Select[Any]:
+    pair, sample = schema.comparison_pair.c, schema.comparison_sample.c
+    ids: Any = select(pair[f"profile_{side}"]).where(pair.run_id == run_id)
+    if side == "a":
+        ids = union(ids, select(sample.profile_a).where(sample.run_id == run_id))
+    query = select(*columns).join_from(schema.profile, schema.sounding)
+    return query.where(_profile.profile_id.in_(ids))
+
+
+def matched_places(connection: Connection, run_id: int, side: str) -> Columns:
+    """One row a profile; none for an analysis."""
+    query = _matched(run_id, side, *_sounding["latitude", "longitude", "station"])
+    return _columns(connection, query.order_by(_profile.profile_id), station=object)
+
+
+def describe_matched(connection: Connection, run_id: int, side: str) -> dict[str, Any]:
+    query = _matched(
+        run_id,
+        side,
+        func.count().label("profiles"),
+        func.min(_sounding.time).label("first"),
+        func.max(_sounding.time).label("last"),
+        func.count(_profile.kernel_id).label("with_kernel"),
+        func.count(_profile.instant_kernel_id).label("of_time_series"),
+    )
+    return connection.execute(query).one()._asdict()
+
+
+def screening_counts(connection: Connection, run_id: int) -> list[dict[str, Any]]:
+    count = schema.screening_count.c
+    query = select(*count["dataset", "rule", "profiles_removed", "values_removed"])
+    rows = connection.execute(query.where(count.run_id == run_id).order_by(count.step))
+    return [row._asdict() for row in rows]
+
+
+def source_of(connection: Connection, profile_id: int) -> int:
+    query = select(_sounding.source_id).join_from(schema.profile, schema.sounding)
+    return connection.execute(query.where(_profile.profile_id == profile_id)).scalar_one()
+
+
+def error_terms(connection: Connection, profile_id: int, levels: int) -> dict[str, Array]:
+    """By level, the size of each error that a retrieval stored apart."""
+    own = schema.diagnostic.c
+    query = select(*own["name", "level_index", "value"]).where(
+        own.profile_id == profile_id, own.level_index >= 0
+    )
+    terms: dict[str, Array] = {}
+    for name, index, value in sorted(map(tuple, connection.execute(query))):
+        if name.endswith("_error"):
+            term = terms.setdefault(name.removesuffix("_error"), np.full(levels, np.nan))
+            term[index] = abs(value)
+    return terms
+
+
+def _columns(connection: Connection, query: Select[Any], **kinds: Any) -> Columns:
+    result = connection.execute(query)
+    names, rows = list(result.keys()), result.all()
+    return {
+        name: np.array([row[place] for row in rows], kinds.get(name, float))
+        for place, name in enumerate(names)
+    }
