@@ -97,3 +97,10 @@ def test_every_setting_is_listed():
     }
     listed = set(re.findall(r"`(\w+\.\w+)`", page("settings")))
     assert listed == settings
+
+
+def test_the_python_example_of_figures(demo):
+    [code] = examples("figures", "python")
+    exec(code.replace("limbase-demo/limbase.db", demo), {})
+    assert Path("bias.pdf").read_bytes().startswith(b"%PDF")
+    assert "limb is significantly higher than sondes" in Path("report.html").read_text("utf-8")

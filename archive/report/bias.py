@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from archive.model import Array, Columns, join_rows
+from archive.model import Array, Columns, join_rows, take_rows
 from archive.report import canvas
 from archive.report.canvas import BLUE, COLOURS, MARKERS, RED, Heading, draw_band, draw_line
 from archive.report.colours import NO_DATA_NOTE, Scale, layers_of
@@ -133,15 +133,23 @@ def draw_side_by_side(result: Compared, cases: Cases) -> Figure:
 def draw_bias_section(result: Compared, cases: Cases, method: str) -> Figure:
     table = join_rows([rows for _, rows in cases])
     column = np.repeat(np.arange(len(cases)), [len(rows["n"]) for _, rows in cases])
-    layer, layers = layers_of(table)
     relative = result.has_percent and bool((table["mean_b"] > 0).all())
-    values = np.full((len(layers[0]), len(cases)), np.nan)
-    values[layer, column] = table["mrd_percent" if relative else "mean_diff"]
+    values = table["mrd_percent" if relative else "mean_diff"]
     detail = f"{method} Dots: the 95% interval excludes zero. {NO_DATA_NOTE}"
     detail += " A group with no pairs has no column."
     figure, [axes] = canvas.new_figure(Heading(result.title, detail, result.simulated), 4.4)
     scale, places = Scale.of(values, diverging=True), np.arange(len(cases))
-    scale.paint_levels(axes, (places - 0.5, places + 0.5), layers, values)
+    # Separate runs may each have a mean grid of their own.
+    apart = len(np.unique(table["pressure_hpa"])) > 1.5 * np.bincount(column).max()
+    edges: list[Array] = []
+    for some in places[:, None] if apart else [places]:
+        own = np.isin(column, some)
+        layer, layers = layers_of(take_rows(table, own))
+        field = np.full((len(layers[0]), len(some)), np.nan)
+        field[layer, column[own] - some[0]] = values[own]
+        scale.paint_levels(axes, (some - 0.5, some + 0.5), layers, field)
+        edges += layers
+    canvas.pressure_axis(axes, np.concatenate(edges), margin=0)
     marked = (table["ci_low"] > 0) | (table["ci_high"] < 0)
     dots = {"color": "k", "mec": "w", "mew": 0.4, "ms": np.clip(150 / len(cases), 1.5, 4)}
     axes.plot(column[marked], table["pressure_hpa"][marked], "o", **dots)

@@ -22,6 +22,14 @@ def _listed(values: Iterable[Any] | None, unit: str = "") -> str:
     return ",".join(f"{each}".removesuffix(".0") + unit for each in values or ())
 
 
+def _duration(hours: float) -> str:
+    return (
+        _listed([hours], "h")
+        if hours == round(hours, 2)
+        else _listed([round(3600 * hours, 6)], "s")
+    )
+
+
 def _common(about: dict[str, Any]) -> dict[str, Any]:
     names = ("start", "end", "station", "sun", "node", "screen", "air", "columns")
     return {name: about[name] for name in names} | {
@@ -50,7 +58,7 @@ def bias_command(about: dict[str, Any]) -> str:
     windows = zip((about["distance_km"], about["time_h"]), *about["sweep"], strict=True)
     distances, times = (dict.fromkeys(each) for each in windows)
     names = ("nearest", "one_to_one", "smoothing", "regrid", "min_coverage", "average")
-    options = {"distance": _listed(distances, "km"), "time": _listed(times, "h")}
+    options = {"distance": _listed(distances, "km"), "time": ",".join(map(_duration, times))}
     options |= {"box": _listed(about["box"])} | {name: about[name] for name in names}
     usual = Grouping()
     grouping = {

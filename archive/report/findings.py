@@ -10,6 +10,9 @@ from archive.report.results import Compared, in_percent
 
 MOST_TOLD_APART = 6
 _MOST_RANGES = 4
+_UNSTATED = (
+    "A systematic error is not stated for both datasets{}, so the bias is not judged by one."
+)
 _VERDICTS = {
     "exceeds": "exceeds the combined systematic error",
     "within": "is within the combined systematic error",
@@ -30,7 +33,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def count(size: int, noun: str) -> str:
-    return f"{size:,} {noun}{'s' * (size != 1)}"
+    return f"{size:,} {noun}{'' if size == 1 else 's'}"
 
 
 def _span(values: Array) -> str:
@@ -80,9 +83,10 @@ def finding(result: Compared, rows: Columns) -> list[str]:
     if (chosen := sign == 0).any():
         own = take_rows(rows, chosen)
         reach = np.maximum(own["ci_high"], -own["ci_low"])
+        by_level = ", depending on the level" * (len(reach) > 1)
         sentences.append(
             f"There is no significant difference {_where(rows, chosen)}, from {pairs_of(own)} a "
-            f"level; a bias of up to {_size(result, own, reach)} is not ruled out there."
+            f"level; the intervals allow a bias of {_size(result, own, reach)}{by_level}."
         )
     if (chosen := np.isnan(sign)).any():
         sentences.append(
@@ -103,10 +107,7 @@ def _against_stated_errors(rows: Columns, judged: Array) -> list[str]:
     sentences = [f"The bias {'; it '.join(parts)}."] if parts else []
     if (unstated := judged & ~np.isin(verdict, list(_VERDICTS))).any():
         where = f" {_where(rows, unstated)}" * bool(parts)
-        sentences.append(
-            f"A systematic error is not stated for both datasets{where}, so the bias is not "
-            "judged against one."
-        )
+        sentences.append(_UNSTATED.format(where))
     return sentences
 
 
@@ -125,7 +126,10 @@ def findings(result: Compared) -> list[tuple[str, list[str]]]:
     """Under the name of each case or, where there are many, of all together."""
     cases = result.cases()
     if len(cases) <= MOST_TOLD_APART:
-        return [(name, finding(result, rows)) for name, rows in cases]
+        told = [(name, finding(result, rows)) for name, rows in cases]
+        if len(told) > 1 and all(sentences[-1] == _UNSTATED.format("") for _, sentences in told):
+            return [(name, own[:-1]) for name, own in told] + [("In all", told[0][1][-1:])]
+        return told
     counts, table = tally(result.table), result.table
     marked = sum(bool((np.abs(signs(rows)) == 1).any()) for _, rows in cases)
     sentences = [

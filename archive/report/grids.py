@@ -118,7 +118,7 @@ def _whole_cells(grid: GridTable) -> coasts.Extent:
         west, east = -180, 180
     else:
         west -= (west + 180) % cells.lon_step
-        east = west + ((table["longitude"] - west) % 360).max(initial=0) + cells.lon_step / 2
+        east = max(east, west + ((table["longitude"] - west) % 360).max() + cells.lon_step / 2)
     half = cells.lat_step / 2
     south, north = (
         min(south, table["latitude"].min() - half),

@@ -34,11 +34,11 @@ def draw_matches(result: Compared, pairs: int, a: Columns, b: Columns) -> Figure
             axes.plot(x, y, ls="", ms=size, gid=label, rasterized=count > 2000, **style)  # type: ignore[arg-type]
             stations |= {s: place for s, *place in zip(side["station"], x, y, strict=True) if s}
     if len(stations) <= _MOST_NAMES:
-        for station, (x, y) in stations.items():
-            sign = -1 if x > 0.2 * extent[2] + 0.8 * extent[3] else 1
+        for station, point in stations.items():
+            sign = -1 if point[0] > 0.2 * extent[2] + 0.8 * extent[3] else 1
             axes.annotate(
                 canvas.short(station, 30),
-                (x, y),
+                (point[0], point[1]),
                 (9 * sign, 0),
                 textcoords="offset points",
                 size=7,

@@ -13,7 +13,7 @@ from archive.report import commands, findings
 from archive.report.bias import draw_bias, draw_bias_section
 from archive.report.grids import draw_map, draw_section
 from archive.report.matches import draw_matches
-from archive.report.results import Compared, GridTable
+from archive.report.results import Compared, GridTable, in_percent
 from archive.times import from_datetime
 
 Drawn = tuple[str, str, Figure]  # its caption, the format that suits it, and itself
@@ -72,7 +72,9 @@ class BiasRun:
                 columns["Pressure (hPa)"] = rows["pressure_hpa"]
             columns |= {"Pairs": rows["n"], f"Mean difference ({units})": rows["mean_diff"]}
             columns |= {"95% from": rows["ci_low"], "95% to": rows["ci_high"]}
-            columns |= {"Relative (%)": rows["mrd_percent"]} if result.has_percent else {}
+            columns |= (
+                {"Relative (%)": in_percent(rows, rows["mean_diff"])} if result.has_percent else {}
+            )
             columns[f"Standard deviation ({units})"] = rows["sd_diff"]
             signs = findings.signs(rows).tolist()
             columns["Significant"] = np.array([_SIGNIFICANCE.get(each, "") for each in signs])
@@ -81,7 +83,8 @@ class BiasRun:
             shown += [
                 dict(zip(columns, map(_cell, row), strict=True)) for row in zip(*lists, strict=True)
             ]
-        return shown
+        filled = [name for name in shown[0] if any(row[name] for row in shown)]
+        return [{name: row[name] for name in filled} for row in shown]
 
 
 def _counted(heading: str, name: str, rows: Columns) -> dict[str, str]:

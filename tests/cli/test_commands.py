@@ -161,7 +161,7 @@ def test_a_light_command_imports_nothing_heavy(arguments):
     log = subprocess.run(command, check=True, capture_output=True, text=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
-    assert not imported & {"numpy", "pandas", "numba", "xarray", "alembic", "pint"}
+    assert not imported & {"numpy", "pandas", "numba", "xarray", "alembic", "pint", "matplotlib"}
 
 
 def test_a_closed_pipe_ends_quietly():

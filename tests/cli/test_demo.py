@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 
 from archive import Archive
+from tests.figures import drawn, words
 from tests.files import long_csv, profile
 
 ROOT = Path(__file__).parents[2]
@@ -69,12 +70,16 @@ def test_everything_is_labelled_as_simulated(demo, limbase):
 
 def test_the_suggested_commands_work(demo, limbase, monkeypatch):
     folder, printed = demo
-    export, *commands = map(shlex.split, printed.partition("Try next:")[2].strip().splitlines())
+    suggested = printed.partition("Try next:")[2].strip().partition("\n\n")[0]
+    export, *commands = map(shlex.split, suggested.splitlines())
     monkeypatch.chdir(folder)
     monkeypatch.setenv(*export[1].split("="))
     assert len(commands) >= 4
     for _, *arguments in commands:
-        assert len(limbase("", *arguments, "--format", "csv").table)
+        if arguments[0] == "plot":
+            assert limbase("", *arguments).status == 0 and Path(arguments[-1]).exists()
+        else:
+            assert len(limbase("", *arguments, "--format", "csv").table)
 
 
 def test_it_does_not_write_into_a_real_archive(limbase):
@@ -105,3 +110,61 @@ def test_the_recipes(demo, limbase, monkeypatch):
         assert len(table), command
         if " lidar " in command:
             assert len(table) >= 2 and (table["mean_diff"].abs() < 1.5).all()
+
+
+def test_it_ends_with_the_path_of_its_report(demo):
+    folder, printed = demo
+    page = (folder / printed.split()[-1]).read_text(encoding="utf-8")
+    assert "SIMULATED" in page[: page.index("<h2>Findings")]
+    assert "limb is significantly higher than sondes at 316.2 to" in page
+
+
+def test_the_commands_of_the_figures_page(demo, limbase, monkeypatch):
+    monkeypatch.chdir(demo[0])
+    monkeypatch.setenv("LIMBASE_DB", "limbase-demo/limbase.db")
+    text = (ROOT / "docs/figures.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^limbase (.*)", text, re.MULTILINE)
+    assert len(commands) >= 15
+    for command in commands:
+        result = limbase("", *shlex.split(command), *["--dpi=50"] * command.startswith("plot"))
+        assert result.status == 0, result.err
+        assert Path(re.match(r"Wrote ([^,\n]+)", result.err)[1]).stat().st_size > 5000
+
+
+@pytest.mark.parametrize("name", ["radiometer", "uars", "mipas"])
+def test_a_drawn_fit_is_that_of_the_stored_retrieval(demo, name):
+    folder = demo[0] / "limbase-demo"
+    archive, spectra = Archive(folder / "limbase.db"), folder / f"simulated-{name}/spectra.nc"
+    figure = archive.plot("spectrum", folder / f"{name}.toml", spectra, number=2)
+    stored = archive.sql(f"SELECT time, chi_square FROM profiles WHERE dataset = '{name}'")
+    second = stored[stored["time"] == sorted(set(stored["time"]))[1]]
+    assert all(f" {each:.2f}" in words(figure) for each in second["chi_square"])
+    above, below = figure.axes[0], figure.axes[1 if name == "radiometer" else 2]
+    measured, fitted = (line.get_ydata() for line in above.lines[:2])
+    residual = below.lines[0].get_ydata()
+    np.testing.assert_allclose(measured - fitted, residual, atol=1e-9)
+    with xr.open_dataset(spectra) as file:
+        [own] = [
+            file[each][1].to_numpy()
+            for each in ("brightness_temperature", "band1_brightness", "radiance")
+            if each in file
+        ]
+    assert np.abs(own.reshape(-1, 1) - measured[np.isfinite(measured)]).min(axis=0).max() < 1e-3
+    assert np.nanstd(residual) < 0.05 * np.nanmax(measured)
+
+
+def test_a_retrieval_s_kernels_and_budget_are_drawn_as_stored(demo):
+    archive = Archive(demo[0] / "limbase-demo/limbase.db")
+    query = "SELECT min(profile_id) FROM profiles WHERE dataset = '{}'"
+    radiometer, limb = (archive.sql(query.format(n)).iloc[0, 0] for n in ("radiometer", "uars"))
+    figure, levels = archive.plot("kernels", radiometer), archive.show(radiometer)
+    sums = [line.get_xdata().sum() for line in figure.axes[0].lines[: len(levels)]]
+    np.testing.assert_allclose(sums, levels["response"], atol=1e-9)
+    assert "fraction" in figure.axes[0].get_xlabel()
+    figure, levels = archive.plot("budget", limb), archive.show(limb).query("flags == 0")
+    error, pressure = drawn(figure.axes[0], "Total random").get_data()
+    np.testing.assert_allclose(
+        error[np.isin(pressure, levels["pressure_hpa"])], levels["random_error"]
+    )
+    assert pressure.max() == levels["pressure_hpa"].max()
+    assert (drawn(figure.axes[0], "noise").get_xdata() <= error).all()
