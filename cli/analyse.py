@@ -162,7 +162,7 @@ def triple(
 
 def comparisons(
     run_id: Annotated[
-        int | None, typer.Argument(metavar="[RUN_ID]", help="Print its result.")
+        int | None, typer.Argument(metavar="RUN_ID", help="Print its result.")
     ] = None,
     rerun: Annotated[
         bool, typer.Option("--rerun", help="Work it out again from the data that it had.")

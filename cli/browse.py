@@ -36,7 +36,7 @@ def datasets(db: Db = None, form: Formatted = Format.table) -> None:
 
 def runs(
     run_id: Annotated[
-        int | None, typer.Argument(metavar="[RUN_ID]", help="Show this run's settings and files.")
+        int | None, typer.Argument(metavar="RUN_ID", help="Show this run's settings and files.")
     ] = None,
     settings: Annotated[
         bool,

@@ -15,7 +15,7 @@ from cli.output import emit, from_columns, say
 
 def demo(
     folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="Holds its files and its archive.")
+        Path, typer.Argument(metavar="DIR", help="Holds its files and its archive.")
     ] = Path("limbase-demo"),
 ) -> None:
     """Take a simulated season with a planted bias through the whole chain.

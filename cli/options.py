@@ -35,7 +35,7 @@ def _dataset_names(ctx: typer.Context, incomplete: str) -> list[str]:
 
 def argument(metavar: str, help: str | None = None) -> Any:
     """One that names a dataset is completed from the archive."""
-    is_dataset = metavar.strip("[]") in ("DATASET", "A", "B")
+    is_dataset = metavar in ("DATASET", "A", "B")
     return typer.Argument(
         metavar=metavar, help=help, autocompletion=_dataset_names if is_dataset else None
     )

@@ -72,7 +72,7 @@ def _figure(
         say("\n".join([f"Wrote {output}", *(f"Note: {note}" for note in notes)]))
 
     leading: g.Group = {
-        place: (Annotated[kind | None, o.argument(label)], None)
+        place: (Annotated[kind | None, o.argument(label[1:-1])], None)
         if label.startswith("[")
         else (Annotated[kind, o.argument(label)], inspect.Parameter.empty)
         for place, (label, kind) in places.items()

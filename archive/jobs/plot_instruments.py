@@ -139,7 +139,8 @@ def budget(
             stored = read_profile(connection, profile_id)
             levels, units = stored.levels, stored.about["units"]
             terms = reporting.error_terms(connection, profile_id, len(levels["value"]))
-        heading = _heading("error budget", stored, "The smoothing error is in neither total.")
+        apart = "The smoothing error is in neither total." * ("smoothing" in terms)
+        heading = _heading("error budget", stored, apart)
         useful = levels["flags"].astype(int) & int(Flag.APRIORI_DOMINATED) == 0
         totals = {f"Total {kind}": levels[f"{kind}_error"] for kind in ("random", "systematic")}
     else:

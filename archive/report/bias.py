@@ -1,6 +1,7 @@
 """Bias by level: of one comparison in full, of a few side by side, or of many as a section."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from archive.report.results import Compared, in_percent
 
 Cases = Sequence[tuple[str, Columns]]
 MOST_LINES = 6
-_MOST_TICKS = 24
+_MOST_TICKS, _LETTERS_ACROSS = 24, 72
 _NUMBERS = (
     "n mean_a mean_b mean_diff sd_diff ci_low ci_high combined_random combined_systematic".split()
 )
@@ -55,7 +56,11 @@ def _panels(result: Compared, detail: str, with_means: bool) -> tuple[Figure, li
     figure, panels = canvas.new_figure(
         heading, 4.6, 1, len(widths), sharey=True, width_ratios=widths
     )
-    canvas.pressure_axis(panels[0], result.table["pressure_hpa"])
+    # A partial column is drawn in the middle of its layer, between lines at the edges.
+    edges = np.unique([result.table.get(name, []) for name in ("bottom_hpa", "top_hpa")])
+    canvas.pressure_axis(panels[0], np.append(result.table["pressure_hpa"], edges))
+    for axes, edge in product(panels, edges):
+        axes.axhline(edge, color="0.6", linewidth=0.7)
     names = [canvas.quantity("difference", result.units), "Difference (%)"]
     for axes, name in zip(panels[with_means:-1], names, strict=False):
         axes.set_xlabel(name)
@@ -155,7 +160,9 @@ def draw_bias_section(result: Compared, cases: Cases, method: str) -> Figure:
     axes.plot(column[marked], table["pressure_hpa"][marked], "o", **dots)
     ticks = places[:: -(-len(cases) // _MOST_TICKS)]
     names = [canvas.short(cases[each][0], 32) for each in ticks]
-    axes.set_xticks(ticks, names, rotation=40, ha="right", rotation_mode="anchor")
+    slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    is_crowded = len(names) * max(map(len, names)) > _LETTERS_ACROSS
+    axes.set_xticks(ticks, names, **slanted if is_crowded else {})
     units = f"% of the mean of {result.b}" if relative else result.units
     scale.add_bar(figure, [axes], canvas.quantity("mean difference", units))
     return figure

@@ -113,12 +113,17 @@ def pressure_axis(axes: Axes, pressure_hpa: Array, margin: float = 0.03) -> None
     room = 10 ** (margin * decades) if decades else 1.3
     axes.set_yscale("log")
     axes.set_ylim(known.max() * room, known.min() / room)
+    axes.set_ylabel("Pressure (hPa)")
+    pressure_ticks(axes)
+
+
+def pressure_ticks(axes: Axes) -> None:
+    decades = np.ptp(np.log10(axes.get_ylim()))
     steps = (1,) if decades > 3 else (1, 2, 5) if decades > 1 else (1, 1.5, 2, 3, 5, 7)
     close = decades < 0.4
     axes.yaxis.set_major_locator(ticker.MaxNLocator(5) if close else ticker.LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
-    axes.set_ylabel("Pressure (hPa)")
 
 
 def time_axis(axes: Axes, with_year: bool = True) -> None:

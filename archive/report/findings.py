@@ -89,10 +89,11 @@ def finding(result: Compared, rows: Columns) -> list[str]:
             f"level; the intervals allow a bias of {_size(result, own, reach)}{by_level}."
         )
     if (chosen := np.isnan(sign)).any():
+        own = take_rows(rows, chosen)
         sentences.append(
             f"Significance cannot be judged {_where(rows, chosen)}: with "
-            f"{pairs_of(take_rows(rows, chosen))} a level, too few profiles are independent "
-            "for an interval."
+            f"{pairs_of(own)} a level, too few profiles are independent "
+            f"for an interval. {a} minus {b} is {_size(result, own, own['mean_diff'])} there."
         )
     return sentences + _against_stated_errors(rows, np.isfinite(sign))
 
@@ -111,13 +112,17 @@ def _against_stated_errors(rows: Columns, judged: Array) -> list[str]:
     return sentences
 
 
+def is_judged(rows: Columns) -> bool:
+    return bool(np.isin(rows["verdict"].astype(str), list(_VERDICTS)).any())
+
+
 def tally(rows: Columns) -> dict[str, int]:
     sign = signs(rows)
     return {
         "higher": int((sign == 1).sum()),
         "lower": int((sign == -1).sum()),
         "not significant": int((sign == 0).sum()),
-        "no interval": int(np.isnan(sign).sum()),
+        "with no interval": int(np.isnan(sign).sum()),
         "beyond systematic error": int((rows["verdict"].astype(str) == "exceeds").sum()),
     }
 
@@ -136,7 +141,7 @@ def findings(result: Compared) -> list[tuple[str, list[str]]]:
         f"The difference is significant on some level in {marked} of {len(cases)} groups, from "
         f"{pairs_of(table)} a level and group. Of {len(table['n']):,} means, {result.a} is "
         f"significantly higher in {counts['higher']:,} and lower in {counts['lower']:,}; "
-        f"{counts['no interval']:,} have no interval."
+        f"{counts['with no interval']:,} have no interval."
     ]
     if marked:
         size = [
@@ -146,7 +151,7 @@ def findings(result: Compared) -> list[tuple[str, list[str]]]:
         name, rows = cases[largest]
         row = take_rows(rows, np.array([size[largest].argmax()]))
         sentences.append(f"The largest in {result.units} is for {name}: {finding(result, row)[0]}")
-    if np.isin(table["verdict"].astype(str), list(_VERDICTS)).any():
+    if is_judged(table):
         beyond = counts["beyond systematic error"]
         sentences.append(f"The bias exceeds the combined systematic error in {beyond:,}.")
     return [("", sentences)]

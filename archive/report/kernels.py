@@ -40,8 +40,7 @@ def draw_kernels(heading: Heading, levels: Columns, kernel: Array, units: str) -
     bar = figure.colorbar(colours, ax=panels, label=label, aspect=35, pad=0.02)
     if on_pressure:
         bar.ax.invert_yaxis()
-        bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+        canvas.pressure_ticks(bar.ax)
     return figure
 
 

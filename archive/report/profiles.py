@@ -15,9 +15,9 @@ _MOST_MARKED_LEVELS = 80
 
 
 def vertical_axis(axes: Axes, levels: Columns) -> Array:
-    """The height of each level: its pressure or, in a profile that has none, its altitude."""
+    """The height of each level: its pressure or, where most have only that, its altitude."""
     pressure = levels["pressure_hpa"]
-    if (pressure > 0).any():
+    if 2 * (pressure > 0).sum() >= np.isfinite(levels.get("altitude_km", [])).sum():
         canvas.pressure_axis(axes, pressure)
         return np.where(pressure > 0, pressure, np.nan)
     axes.set_ylabel("Altitude (km)")
@@ -60,7 +60,7 @@ def draw_profile(profile: Profile, passed: Array, screen: str) -> Figure:
     for (name, error), colour in zip(errors.items(), (canvas.COLOURS[6], RED), strict=False):
         draw_line(panels[1], error, height, f"{name.capitalize()} error", color=colour)
     if errors:
-        panels[1].set_xlim(left=0)
+        panels[1].set_xlim(0, 1.1 * np.nanmax(list(errors.values())) or 1)
         panels[1].set_xlabel(canvas.quantity("error, 1 s.d.", units))
     canvas.rule(panels)
     canvas.add_legend(figure, panels)

@@ -78,6 +78,7 @@ class Result:
             if with_times and about.get(name):
                 moment = about[name].removesuffix(" 00:00:00" if name == "start" else "")
                 words.append(f"{word} {moment.removesuffix(' 23:59:59.999999')}")
+        words = [" ".join(words)] if words else []
         if region := about.get("region"):
             sides = ("NS", "NS", "EW", "EW")
             edges = [f"{abs(x):g}°{side[x < 0]}" for x, side in zip(region, sides, strict=True)]

@@ -89,6 +89,8 @@ class BiasRun:
 
 def _counted(heading: str, name: str, rows: Columns) -> dict[str, str]:
     counts = {f"Levels {what}": str(size) for what, size in findings.tally(rows).items()}
+    if not findings.is_judged(rows):
+        counts["Levels beyond systematic error"] = "not judged"
     return {heading: name, "Each level has": findings.pairs_of(rows)} | counts
 
 

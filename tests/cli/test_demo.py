@@ -131,8 +131,8 @@ def test_the_commands_of_the_figures_page(demo, limbase, monkeypatch):
         assert Path(re.match(r"Wrote ([^,\n]+)", result.err)[1]).stat().st_size > 5000
 
 
-@pytest.mark.parametrize("name", ["radiometer", "uars", "mipas"])
-def test_a_drawn_fit_is_that_of_the_stored_retrieval(demo, name):
+@pytest.mark.parametrize(("name", "noise"), [("radiometer", 0.11), ("uars", 0.33), ("mipas", 50)])
+def test_a_drawn_fit_is_that_of_the_stored_retrieval(demo, name, noise):
     folder = demo[0] / "limbase-demo"
     archive, spectra = Archive(folder / "limbase.db"), folder / f"simulated-{name}/spectra.nc"
     figure = archive.plot("spectrum", folder / f"{name}.toml", spectra, number=2)
@@ -149,8 +149,13 @@ def test_a_drawn_fit_is_that_of_the_stored_retrieval(demo, name):
             for each in ("brightness_temperature", "band1_brightness", "radiance")
             if each in file
         ]
-    assert np.abs(own.reshape(-1, 1) - measured[np.isfinite(measured)]).min(axis=0).max() < 1e-3
-    assert np.nanstd(residual) < 0.05 * np.nanmax(measured)
+    own, measured = own[np.isfinite(own)], measured[np.isfinite(measured)]
+    assert np.abs(own[:, None] - measured).min(axis=0).max() < 1e-3
+    if name == "radiometer":
+        assert np.mean((residual / 0.1) ** 2) == pytest.approx(
+            second["chi_square"].item(), abs=0.02
+        )
+    assert 0 < np.nanstd(residual) < noise
 
 
 def test_a_retrieval_s_kernels_and_budget_are_drawn_as_stored(demo):

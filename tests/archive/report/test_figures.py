@@ -220,3 +220,10 @@ def test_mistakes(limbase):
     together = ingest("c", profile([1, 2]), profile([3, 4], latitude=5))
     with pytest.raises(LimbaseError, match="would hide each other"):
         together.plot("time-height", "c", variable="O3")
+
+
+def test_a_profile_with_hardly_a_pressure_is_drawn_on_altitude():
+    rows = profile([1, 2, 3], [50, "", ""], altitude_km=[20, 30, 40])
+    axes = ingest("lidar", rows).plot("profile", 1).axes[0]
+    assert drawn(axes, "Value").get_xydata().tolist() == [[1, 20], [2, 30], [3, 40]]
+    assert axes.get_ylabel() == "Altitude (km)"

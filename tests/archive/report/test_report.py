@@ -73,6 +73,7 @@ def test_successive_months_are_one_series_and_an_overlap_is_not():
         archive.bias("a", "b", start=f"2020-0{first}-01", end=f"2020-0{last}-28", **WINDOW)
     page = written([3, 4, 5])
     assert "The latest of 3 periods, 2020-03-18 to 2020-03-21: 4 pairs" in page
+    assert "not judged" not in page
     assert (page.count("<img"), len(downloads(page))) == (3, 3)
     assert "The latest of" not in written([3, 6])
 
