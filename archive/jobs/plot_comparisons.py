@@ -100,7 +100,7 @@ def series(
     pressure = chosen_level(result.table["pressure_hpa"], level)
     index = int(np.flatnonzero(paired.levels["pressure_hpa"] == pressure)[0])
     where = level_name(paired.levels, index)
-    return draw_series(result, where, paired.level(index), found.matches.about()["time"])
+    return draw_series(result, where, paired, index, found.matches.about())
 
 
 def matches(

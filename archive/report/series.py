@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from archive.model import Array
+from archive.model import Array, Columns, as_columns
 from archive.query.drift import FEWEST_MONTHS, drift_summary
-from archive.query.statistics import Level
-from archive.query.uncertainty import Sharing
+from archive.query.groups import Grouping
+from archive.query.statistics import Paired, bias_summary
 from archive.report import canvas
 from archive.report.canvas import BLUE, RED, Heading
 from archive.report.results import Compared
@@ -15,13 +15,13 @@ from archive.report.results import Compared
 _DAYS_PER_DECADE = 3652.425
 
 
-def draw_series(result: Compared, where: str, level: Level, time: Array) -> Figure:
-    """`time` is that of every pair, of which the level has some."""
+def draw_series(result: Compared, where: str, paired: Paired, index: int, about: Columns) -> Figure:
+    """Of the level at `index`. `about` has the time and place of each pair."""
+    level, months = paired.level(index), _monthly(paired, index, about)
+    time = about["time"]
     drift, days = drift_summary(level, time), canvas.as_days(time[level.pairs])
-    month = time[level.pairs].astype("datetime64[us]").astype("datetime64[M]")
-    when, mean, margin, count = np.array(
-        [_month(level, days, month == each) for each in np.unique(month)]
-    ).T
+    when, mean, count = canvas.as_days(months["time"]), months["mean_diff"], months["n"]
+    month = months["time"].astype(np.int64).astype("datetime64[us]").astype("datetime64[M]")
     if drift:
         finding = (
             f"Drift: {drift['drift_per_decade']:.3g} {result.units} a decade (95% interval "
@@ -33,12 +33,12 @@ def draw_series(result: Compared, where: str, level: Level, time: Array) -> Figu
     figure, (axes, counts) = canvas.new_figure(heading, 4.2, 2, sharex=True, height_ratios=[4, 1])
     axes.axhline(0, color="0.3", linewidth=0.7)
     axes.plot(days, level.difference, ".", color="0.72", ms=2.5, rasterized=True, gid="Pairs")
-    axes.vlines(when, mean - margin, mean + margin, color=BLUE, zorder=3)
+    axes.vlines(when, months["ci_low"], months["ci_high"], color=BLUE, zorder=3)
     axes.plot(when, mean, "o", color=BLUE, gid="Monthly mean, with its 95% interval")
     if drift:
         _draw_drift(axes, when, drift)
     axes.set_ylabel(canvas.quantity("difference", result.units))
-    starts, ends = (canvas.as_days((np.unique(month) + n).astype("datetime64[us]")) for n in (0, 1))
+    starts, ends = (canvas.as_days((month + n).astype("datetime64[us]")) for n in (0, 1))
     counts.bar(starts, count, ends - starts, align="edge", color="0.6", ec="w", lw=0.3)
     counts.set_ylabel("Pairs (count)")
     canvas.time_axis(counts)
@@ -46,10 +46,19 @@ def draw_series(result: Compared, where: str, level: Level, time: Array) -> Figu
     return figure
 
 
-def _month(level: Level, days: Array, own: Array) -> tuple[float, float, float, int]:
-    difference = level.difference[own]
-    margin = Sharing(level.sharing.a[own], level.sharing.b[own]).mean_error(difference)[1]
-    return days[own].mean(), difference.mean(), margin, len(difference)
+def _monthly(paired: Paired, index: int, about: Columns) -> Columns:
+    """The rows that `bias --by month` gives, with the mean time of each."""
+    levels = (
+        paired.only(pairs).level(index)
+        for _, pairs in Grouping(("month",)).split(about, paired.pairs)
+    )
+    return as_columns(
+        [
+            bias_summary(level) | {"time": about["time"][level.pairs].mean()}
+            for level in levels
+            if len(level.pairs)
+        ]
+    )
 
 
 def _draw_drift(axes: Axes, when: Array, drift: dict[str, float]) -> None:

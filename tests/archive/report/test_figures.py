@@ -227,3 +227,15 @@ def test_a_profile_with_hardly_a_pressure_is_drawn_on_altitude():
     axes = ingest("lidar", rows).plot("profile", 1).axes[0]
     assert drawn(axes, "Value").get_xydata().tolist() == [[1, 20], [2, 30], [3, 40]]
     assert axes.get_ylabel() == "Altitude (km)"
+
+
+@pytest.mark.parametrize("average", ["none", "a"])
+def test_the_months_of_a_series_are_those_of_the_table(average):
+    archive, options = fill(), WINDOW | {"time": "50h", "average": average, "levels": [50]}
+    table = archive.bias("a", "b", by="month", **options)
+    axes, counts = archive.plot("series", "a", "b", **options).axes
+    assert_allclose(
+        np.array(axes.collections[0].get_segments())[..., 1], table[["ci_low", "ci_high"]]
+    )
+    assert [bar.get_height() for bar in counts.patches] == table["n"].tolist()
+    assert counts.patches[1].get_x() == day("2020-02-01")
