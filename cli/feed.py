@@ -69,41 +69,6 @@ def finish_files(
         raise typer.Exit(1)
 
 
-def upgrade(db: Db = None) -> None:
-    """Bring an older archive to this version's schema."""
-    from archive.store.database import upgrade
-
-    before, after = upgrade(db)
-    say(
-        f"The archive is up to date, at schema {after}."
-        if before == after
-        else f"Upgraded from schema {before} to {after}."
-    )
-
-
-@contextmanager
-def progress_display() -> Iterator[tuple["Progress", Callable[[int, int], None]]]:
-    """For files, and for the parts of one: a bar on a terminal; elsewhere a line a file."""
-    if not sys.stderr.isatty():
-        yield (
-            (lambda file, number, total: _report(file, f"[{number}/{total}] ", always=True)),
-            lambda done, total: None,
-        )
-        return
-    from rich import console, progress
-
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
-        task, parts = bar.add_task("files", total=None), bar.add_task("spectra", visible=False)
-
-        def advance(file: "FileOutcome", number: int, total: int) -> None:
-            _report(file, "", always=False)
-            bar.update(task, completed=number, total=total)
-
-        yield (
-            advance,
-            lambda done, total: bar.update(parts, completed=done, total=total, visible=True),
-        )
 
 
 def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
