@@ -59,6 +59,10 @@ def has_clock(text: str) -> bool:
     return ":" in text or bool(_COMPACT_CLOCK.search(text.lower()))
 
 
+def has_zone(text: str) -> bool:
+    return bool(re.search(r":\d\d([.,]\d+)?\s*(z|utc|gmt|[+-]\d)", text, re.IGNORECASE))
+
+
 def evident_date_order(text: str) -> DateOrder | None:
     """The order that a date such as 25/03/2020 can only have."""
     if match := _YEAR_LAST.match(text.strip()):

@@ -34,17 +34,20 @@ _TABLES = {
     "hPa": _spellings(
         ("hpa mb mbar millibar millibars", Conversion(1.0)),
         ("pa", Conversion(1e-2)),
+        ("atm", Conversion(1013.25)),
         ("kpa", Conversion(10.0)),
         # Case is ignored, and nothing in an atmosphere is measured in megapascals.
         ("mpa", Conversion(1e-5)),
         ("nbar nb", Conversion(1e-6)),
     ),
     "K": _spellings(
-        ("k kelvin degk", Conversion(1.0)),
+        ("k kelvin degk degreesk", Conversion(1.0)),
         ("mk", Conversion(1e-3)),
         (_CELSIUS, Conversion(1.0, 273.15)),
     ),
-    "km": _spellings(("km", Conversion(1.0)), ("m gpm", Conversion(1e-3))),
+    "km": _spellings(
+        ("km", Conversion(1.0)), ("m gpm meter meters metre metres", Conversion(1e-3))
+    ),
     "s": _spellings(
         ("s sec second seconds", Conversion(1.0)),
         ("min minute minutes", Conversion(60.0)),
@@ -53,8 +56,11 @@ _TABLES = {
     ),
     "%": _spellings(("% percent %rh", Conversion(1.0)), ("1 fraction", Conversion(100.0))),
     "molec/cm3": _spellings(
-        ("molec/cm3 molecules/cm3 moleccm-3 cm-3 1/cm3", Conversion(1.0)),
-        ("molec/m3 molecules/m3 molecm-3 m-3 1/m3", Conversion(1e-6)),
+        (
+            "molec/cm3 molecules/cm3 molecule/cm3 moleccm-3 moleculescm-3 cm-3 1/cm3",
+            Conversion(1.0),
+        ),
+        ("molec/m3 molecules/m3 molecm-3 moleculesm-3 m-3 1/m3", Conversion(1e-6)),
     ),
     "degree": _spellings(("degree degrees deg °", Conversion(1.0))),
     "kg/kg": _spellings(

@@ -7,6 +7,22 @@ GASES = (
     "ClONO2 CH3Cl CH3CN CH3OH"
 ).split()
 
+# In g/mol.
+AIR_MOLAR_MASS = 28.9644
+MOLAR_MASSES = {
+    "O3": 47.9982,
+    "H2O": 18.01528,
+    "CO": 28.0101,
+    "CO2": 44.0095,
+    "CH4": 16.0425,
+    "N2O": 44.0128,
+    "NO": 30.0061,
+    "NO2": 46.0055,
+    "HNO3": 63.0128,
+    "HCl": 36.4609,
+    "SO2": 64.0638,
+}
+
 _NAMES = {gas.casefold(): gas for gas in GASES} | {
     "ozone": "O3",
     "water_vapour": "H2O",
@@ -24,6 +40,7 @@ _BOUNDS = {
     "temperature": (80.0, 2500.0),
     "relative_humidity": (-5.0, 200.0),
     "O3": (-50.0, 100.0),
+    "O3_number_density": (-1e14, 1e14),
 }
 _GAS_BOUNDS = (-90.0, 1e6)
 

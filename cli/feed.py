@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cli.options import Db, Format, Formatted, NewDataset, option
+from archive.errors import UsageError
+from cli.export import export
+from cli.options import Db, Format, Formatted, option
 from cli.output import emit, say
 
 if TYPE_CHECKING:
+    from archive.formats.content import TextOptions
     from archive.jobs.file_run import FileOutcome, Progress
 
 
@@ -21,15 +24,25 @@ _MOST_NOTES = 10
 def ingest(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="Files, .gz files or folders.", readable=False),
+        typer.Argument(
+            metavar="PATH...", help="Files, folders, or .zip and .tar archives.", readable=False
+        ),
     ],
-    dataset: NewDataset,
+    dataset: Annotated[
+        str | None, option("NAME", "Your name for this instrument and version.", "--dataset")
+    ] = None,
     reader: Annotated[
         str | None,
         option(
-            "NAME", "mls, harp, analysis, woudc, shadoz or csv. Default: by content.", "--reader"
+            "NAME|FILE.toml",
+            "One from `limbase readers`, or a mapping. Default: by content.",
+            "--reader",
+            "--mapping",
         ),
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")
+    ] = False,
     encoding: Annotated[
         str | None, option("NAME", "Of text that is not UTF-8, such as cp1250.", "--encoding")
     ] = None,
@@ -50,11 +63,42 @@ def ingest(
     from archive.formats.content import TextOptions
     from archive.jobs.ingest import ingest
 
+    options = TextOptions(encoding, date_order, decimal)
+    if dry_run:
+        return _dry_run(db, paths, dataset, reader, options, form)
+    if dataset is None:
+        raise UsageError("Missing option '--dataset': your name for this instrument and version.")
     with progress_display() as (progress, _):
-        run = ingest(
-            db, paths, dataset, reader, TextOptions(encoding, date_order, decimal), progress
-        )
-    finish_files(run.run_id, dataset, run.outcomes, form, {})
+        run = ingest(db, paths, dataset, reader, options, progress)
+    return finish_files(run.run_id, dataset, run.outcomes, form, {})
+
+
+def _dry_run(
+    db: str | None,
+    paths: list[Path],
+    dataset: str | None,
+    reader: str | None,
+    options: "TextOptions",
+    form: Format,
+) -> None:
+    from archive.jobs.dry_run import COLUMNS, dry_run
+
+    with progress_display("would store") as (progress, _):
+        result = dry_run(db, paths, dataset, reader, options, progress)
+    emit((COLUMNS, [[row.get(name) for name in COLUMNS] for row in result.rows]), form)
+    say("This was a dry run: nothing was stored.")
+    if any(file.error for file in result.outcomes):
+        raise typer.Exit(1)
+
+
+def readers(form: Formatted = Format.table) -> None:
+    """List the formats that `ingest` reads."""
+    from archive.formats import outside_readers
+    from archive.formats.catalogue import READERS
+
+    rows = [[name, each.files, each.tested_on] for name, each in READERS.items()]
+    rows += [[name, f"From {each.value}", ""] for name, each in outside_readers().items()]
+    emit((["reader", "files", "tested_on"], rows), form)
 
 
 def finish_files(
@@ -82,11 +126,13 @@ def upgrade(db: Db = None) -> None:
 
 
 @contextmanager
-def progress_display() -> Iterator[tuple["Progress", Callable[[int, int], None]]]:
+def progress_display(
+    verb: str = "stored",
+) -> Iterator[tuple["Progress", Callable[[int, int], None]]]:
     """For files, and for the parts of one: a bar on a terminal; elsewhere a line a file."""
     if not sys.stderr.isatty():
         yield (
-            (lambda file, number, total: _report(file, f"[{number}/{total}] ", always=True)),
+            (lambda file, number, total: _report(file, f"[{number}/{total}] ", verb, always=True)),
             lambda done, total: None,
         )
         return
@@ -97,7 +143,7 @@ def progress_display() -> Iterator[tuple["Progress", Callable[[int, int], None]]
         task, parts = bar.add_task("files", total=None), bar.add_task("spectra", visible=False)
 
         def advance(file: "FileOutcome", number: int, total: int) -> None:
-            _report(file, "", always=False)
+            _report(file, "", verb, always=False)
             bar.update(task, completed=number, total=total)
 
         yield (
@@ -106,14 +152,14 @@ def progress_display() -> Iterator[tuple["Progress", Callable[[int, int], None]]
         )
 
 
-def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
+def _report(file: "FileOutcome", prefix: str, verb: str, always: bool) -> None:
     if file.error:
         say(f"{prefix}FAILED {file.path}: {file.error}")
     elif file.outcome == "stored" and (always or file.notes or file.superseded):
         replaced = f", superseding {file.superseded:,}" if file.superseded else ""
         counts = {"profiles": file.profiles, "cloud indices": file.cloud_indices}
         held = ", ".join(f"{n:,} {name}" for name, n in counts.items() if n) or "a gridded analysis"
-        say(f"{prefix}stored {file.path}: {held}{replaced}")
+        say(f"{prefix}{verb} {file.path}: {held}{replaced}")
         for note in file.notes[:_MOST_NOTES]:
             say(f"  note: {note}")
         if more := file.notes[_MOST_NOTES:]:
@@ -122,4 +168,4 @@ def _report(file: "FileOutcome", prefix: str, always: bool) -> None:
         say(f"{prefix}unchanged {file.path}: it was stored before")
 
 
-COMMANDS = (ingest,)
+COMMANDS = (ingest, readers, export)

@@ -1,58 +1,106 @@
 """File formats: each reader turns the content of one file into a Batch."""
 
-from typing import Protocol
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol
 
 from archive.errors import FileError, UsageError
-from archive.formats import analysis, harp, infrared, mls, shadoz, table, woudc
+from archive.formats import limits
+from archive.formats.catalogue import GENERAL_READERS, READERS
 from archive.formats.content import Content
 from archive.model import Batch
 
+ENTRY_POINT_GROUP = "limbase.readers"
+
 
 class Reader(Protocol):
-    """A module of this package."""
+    """A module of this package, or what another package's entry point names."""
 
     def recognises(self, content: Content) -> bool: ...
 
     def read(self, content: Content) -> Batch: ...
 
 
-# Tried in order; the plain table is the least particular, so it is last.
-READERS: dict[str, Reader] = {
-    "mls": mls,
-    "infrared": infrared,
-    "harp": harp,
-    "analysis": analysis,
-    "woudc": woudc,
-    "shadoz": shadoz,
-    "csv": table,
-}
+@dataclass(frozen=True)
+class Chosen:
+    """A reader that the user named."""
+
+    name: str
+    reader: Reader
+    mapping: str | None = None  # as JSON
+
+    @property
+    def recipe(self) -> str | None:
+        """A file is read again when its mapping has changed."""
+        return self.mapping and hashlib.sha256(self.mapping.encode()).hexdigest()
 
 
-def require_reader(name: str) -> None:
-    if name not in READERS:
-        raise UsageError(f"There is no reader {name!r}. The readers are {', '.join(READERS)}.")
+@cache
+def outside_readers() -> dict[str, Any]:
+    """The entry points of other packages. They cannot take the name of a built-in reader."""
+    from importlib.metadata import entry_points
+
+    found = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda each: each.name)
+    return {each.name: each for each in found if each.name not in READERS}
+
+
+def choose(name: str) -> Chosen:
+    """By its name, or by the path of a TOML mapping."""
+    if name.lower().endswith(".toml"):
+        from archive.formats.mapped import MappedReader
+
+        reader = MappedReader(Path(name))
+        return Chosen(Path(name).name, reader, reader.as_json)
+    if name in READERS:
+        return Chosen(name, import_module(f"{__name__}.{READERS[name].module}"))
+    if name not in outside_readers():
+        names = ", ".join([*READERS, *outside_readers()])
+        raise UsageError(
+            f"There is no reader {name!r}. The readers are {names}, or a mapping's .toml file."
+        )
+    try:
+        return Chosen(name, outside_readers()[name].load())
+    except Exception as error:  # another package's code can raise anything
+        raise UsageError(f"The reader {name} could not be loaded: {error}") from error
+
+
+def _candidates() -> Iterator[str]:
+    yield from (name for name in READERS if name not in GENERAL_READERS)
+    yield from outside_readers()
+    yield from GENERAL_READERS
 
 
 def recognise(content: Content) -> str:
-    for name, reader in READERS.items():
-        if reader.recognises(content):
-            return name
-    kind = "text with no heading row that names time, position and pressure or altitude"
-    if content.is_netcdf:
-        kind = "netCDF or HDF5, but not Aura MLS, HARP or an analysis (harpconvert may convert it)"
-    elif not content.is_text:
-        kind = "binary"
-    raise FileError(f"format not recognised: it is {kind}. The readers are {', '.join(READERS)}")
+    for name in _candidates():
+        try:
+            if choose(name).reader.recognises(content):
+                return name
+        except Exception as error:
+            if name in READERS:
+                raise
+            content.notes.append(f"the outside reader {name} failed and was passed over: {error}")
+    from archive.formats.kinds import describe
+
+    failures = "".join(f"; {note}" for note in content.notes if "outside reader" in note)
+    raise FileError(f"format not recognised: it is {describe(content)}{failures}")
 
 
-def read(content: Content, reader: str) -> Batch:
+def read(content: Content, reader: str | Chosen) -> Batch:
+    chosen = choose(reader) if isinstance(reader, str) else reader
     try:
-        batch = READERS[reader].read(content)
+        batch = chosen.reader.read(content)
+        for profiles in batch.profiles:
+            limits.check_levels(int(profiles.counts.max(initial=0)))
     except FileError:
         raise
     except Exception as error:
         # HDF and netCDF report damage by many types, and one file must not end a night's run.
-        raise FileError(f"damaged, or not {reader}: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}"
+        raise FileError(f"damaged, or not {chosen.name}: {cause}") from error
     if not (batch.profiles or batch.fields or batch.cloud_indices):
         raise FileError("it holds no profile with a value")
     return batch

@@ -18,11 +18,9 @@ from archive.formats.measured import Measured, convert, is_fill
 from archive.formats.netcdf import cf_times, is_labelled_simulated, numbers, open_netcdf, units_of
 from archive.model import Array, Batch, Field, Origin
 from archive.units import Conversion, conversion
-from archive.variables import physical_bounds
+from archive.variables import AIR_MOLAR_MASS, MOLAR_MASSES, physical_bounds
 
 _LARGEST_KEPT = 32 * 2**20
-# Molar masses in g/mol.
-_AIR, _OZONE, _WATER = 28.9644, 47.9982, 18.01528
 # What each is, by standard name or by a producer's short name; and CF's own unit for it.
 _QUANTITIES = {
     "O3": "ozone_mass_mixing_ratio mass_fraction_of_ozone_in_air mole_fraction_of_ozone_in_air o3",
@@ -133,7 +131,8 @@ class Analysis:
             raise FileError(f"{variable.name} is a ratio, but does not say if by mass or volume")
         if name in ("O3", "H2O") and (by_mass := conversion(units, "kg/kg")):
             ratio = values * by_mass.scale
-            return 1e6 * _AIR * (ratio / _OZONE if name == "O3" else ratio / (1 - ratio) / _WATER)
+            to_dry_air = ratio if name == "O3" else ratio / (1 - ratio)
+            return 1e6 * AIR_MOLAR_MASS * (to_dry_air / MOLAR_MASSES[name])
         factor: Conversion | None = conversion(units, STORED_UNITS[name])
         if factor is None or name == "H2O":
             raise FileError(f"{variable.name} has the unknown unit {units!r}")

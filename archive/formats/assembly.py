@@ -1,17 +1,19 @@
 """From variables that share a vertical axis to checked profiles in stored units."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from archive.errors import FileError
 from archive.flags import Flag
+from archive.formats import limits
 from archive.formats.flights import check_flights
 from archive.formats.geolocation import refuse_any
 from archive.formats.kernels import forget_levels
 from archive.formats.measured import Measured, derived_gases, in_stored_units, note_fill_values
 from archive.model import (
+    MATRIX_COLUMNS,
     Array,
     Columns,
     Matrix,
@@ -36,7 +38,11 @@ class Axis:
     balloon: bool = False  # known from the format; else judged from the order of the pressures
 
 
-def assemble(axis: Axis, variables: list[Measured], notes: list[str]) -> list[Profiles]:
+def assemble(
+    axis: Axis, variables: list[Measured], notes: list[str], given: Collection[str] = ()
+) -> list[Profiles]:
+    """`given` names gases that the file has on another axis, which are therefore not derived."""
+    limits.check_levels(int(np.diff(axis.offsets).max(initial=0)))
     coordinates = checked_coordinates(axis.coordinates, axis.lines)
     pressure, descent = check_flights(
         coordinates["pressure_hpa"], axis.offsets, axis.balloon, notes
@@ -51,7 +57,8 @@ def assemble(axis: Axis, variables: list[Measured], notes: list[str]) -> list[Pr
         stored[converted.name] = converted
     placed = np.isfinite(pressure) | np.isfinite(coordinates["altitude_km"])
     result = []
-    for each in [*stored.values(), *derived_gases(stored, pressure, axis.offsets)]:
+    derived = derived_gases(stored, pressure, axis.offsets)
+    for each in [*stored.values(), *(gas for gas in derived if gas.name not in given)]:
         profiles = Profiles(
             each.name,
             each.units,
@@ -96,11 +103,13 @@ def _only_levels(profiles: Profiles, keep: Array) -> Profiles:
     if keep.all():
         return profiles
     per_profile = dict(profiles.per_profile)
-    for kind in per_profile.keys() & {"kernel", "covariance"}:
+    for kind in per_profile.keys() & set(MATRIX_COLUMNS):
         per_profile[kind] = per_profile[kind].copy()
         for row, mask in enumerate(np.split(keep, profiles.offsets[1:-1])):
             if (matrix := per_profile[kind][row]) and not mask.all():
-                values = forget_levels(matrix.values, ~mask) if kind == "kernel" else matrix.values
+                values = (
+                    matrix.values if kind == "covariance" else forget_levels(matrix.values, ~mask)
+                )
                 per_profile[kind][row] = Matrix(values[np.ix_(mask, mask)], matrix.space)
     offsets = offsets_from(profiles.count_levels(keep))
     per_level = take_rows(profiles.per_level, keep)

@@ -16,6 +16,8 @@ DELIMITERS = ",;\t|"
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+# What a spreadsheet would run as a formula, or take for a number or a date.
+_NOT_TEXT = re.compile(r"'*([=+@\t\r-]|\d[\d.,:/eE+ %-]*$)")
 _SIMULATED = re.compile(r'\s*"?[#*]\s*simulated\b', re.IGNORECASE)
 
 
@@ -47,7 +49,7 @@ class NumberFormat:
                 pass
         return np.array([self.one(*each, name) for each in zip(cells, lines, strict=True)], float)
 
-    def one(self, cell: str, line: int, name: str) -> float:
+    def one(self, cell: str, line: int | None, name: str) -> float:
         text = cell.strip().replace("\u2212", "-")
         if text.casefold() in _MISSING:
             return np.nan
@@ -69,7 +71,7 @@ class NumberFormat:
         return float(text)
 
 
-def parse_times(content: Content, cells: Sequence[str], lines: Sequence[int]) -> Array:
+def parse_times(content: Content, cells: Sequence[str], lines: Sequence[int | None]) -> Array:
     """A column of times. One date such as 25/03/2020 settles the order for all."""
     first_lines = dict(zip(reversed(cells), reversed(lines), strict=True))
     order = content.options.date_order
@@ -83,6 +85,15 @@ def parse_times(content: Content, cells: Sequence[str], lines: Sequence[int]) ->
         except ValueError as error:
             raise FileError(f"time {error}", first_lines[cell]) from None
     return np.array([parsed[cell] for cell in cells], np.int64)
+
+
+def guarded(text: str) -> str:
+    """With an apostrophe before it, where a spreadsheet would not keep it as text."""
+    return f"'{text}" if _NOT_TEXT.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _NOT_TEXT.match(cell) else cell
 
 
 def says_simulated(lines: Iterable[str]) -> bool:

@@ -1,21 +1,26 @@
 """A file's bytes, read once, so that what is hashed is what is parsed."""
 
 import codecs
-import gzip
 import hashlib
+import lzma
 import re
 import unicodedata
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import Literal
+from typing import IO, Any, Literal
 
 from archive.errors import FileError, UsageError
+from archive.formats import limits
 from archive.times import DateOrder
 
-MAX_BYTES = 4 * 2**30
+HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +54,7 @@ class Content:
     data: bytes
     options: TextOptions = field(default_factory=TextOptions)
     notes: list[str] = field(default_factory=list)  # for the user; they are stored with the source
+    memo: dict[str, Any] = field(default_factory=dict)  # what several readers would work out
 
     @cached_property
     def sha256(self) -> str:
@@ -67,6 +73,7 @@ class Content:
         """The text split at line ends of any kind. The last is empty if the file ends with one."""
         if not self.is_text:
             raise FileError("it is not a text file")
+        limits.check_bytes(len(self.data), limits.MAX_TEXT_BYTES)
         # Not str.splitlines, which also splits at characters that occur in Latin-1 names.
         text = self._decode().rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
@@ -99,23 +106,42 @@ class Content:
 
 
 def load(path: Path, options: TextOptions | None = None) -> Content:
-    """Read a file, unpacking it if it is gzip."""
-    try:
+    """Read a file, unpacking it if it is gzip, bzip2 or xz."""
+    with plain_errors():
         if path.exists() and not path.is_file():
             raise FileError(
                 "it is a folder with no readable files" if path.is_dir() else "it is not a file"
             )
-        with path.open("rb") as plain:
-            stream = gzip.GzipFile(fileobj=plain) if plain.peek(2)[:2] == b"\x1f\x8b" else plain
-            pieces, size = [], 0
-            while piece := stream.read(2**24):
-                pieces.append(piece)
-                if (size := size + len(piece)) > MAX_BYTES:
-                    raise FileError(f"it is larger than the limit of {MAX_BYTES / 2**30:g} GiB")
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise FileError(f"damaged gzip: {error}") from None
-    except OSError as error:
-        raise FileError(error.strerror or str(error)) from None
+        with path.open("rb") as stream:
+            return from_stream(stream, path.stat().st_size, options or TextOptions())
+
+
+def from_stream(stream: IO[bytes], stored_size: int, options: TextOptions) -> Content:
+    limits.check_bytes(stored_size, limits.MAX_BYTES)
+    pieces, size = [], 0
+    with plain_errors():
+        stream = unpacking(stream)
+        while piece := stream.read(2**24):
+            pieces.append(piece)
+            limits.check_bytes(size := size + len(piece), limits.MAX_BYTES, stored_size)
     if not size:
         raise FileError("it is empty")
-    return Content(b"".join(pieces), options or TextOptions())
+    return Content(b"".join(pieces), options)
+
+
+def unpacking(stream: IO[bytes]) -> Any:
+    start = stream.read(10)
+    stream.seek(0)
+    for signature, module in _PACKINGS.items():
+        if re.match(signature, start, re.DOTALL):
+            return import_module(module).open(stream)
+    return stream
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None)
+        raise FileError(cause or f"damaged gzip, bzip2 or xz: {error}") from None

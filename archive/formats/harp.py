@@ -1,6 +1,7 @@
 """HARP products in netCDF-3 or netCDF-4, with errors, a priori, kernels and covariances."""
 
 import json
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,15 @@ import numpy as np
 
 from archive.errors import FileError
 from archive.flags import Flag
+from archive.formats import limits
 from archive.formats.assembly import Axis, assemble
 from archive.formats.content import Content
+from archive.formats.exported_columns import Tag
 from archive.formats.geolocation import geolocation, located
-from archive.formats.kernels import sum_of_known
-from archive.formats.measured import Measured, convert, in_units_of, relative_conversion
-from archive.formats.netcdf import is_labelled_simulated, open_netcdf
-from archive.model import Array, Batch, Columns, Matrix, Origin, take_rows
+from archive.formats.matrices import with_covariances, with_kernels
+from archive.formats.measured import Measured, convert, in_units_of
+from archive.formats.netcdf import all_numbers, is_labelled_simulated, open_netcdf, outline, texts
+from archive.model import Array, Batch, Columns, Origin, take_rows
 from archive.times import SECOND, parse_time
 from archive.units import conversion
 from archive.variables import GASES
@@ -37,7 +40,6 @@ class _Product:
     """A HARP file's variables, each spread to the full time dimension."""
 
     def __init__(self, dataset: Any) -> None:
-        dataset.set_auto_maskandscale(False)
         self.variables = dataset.variables
         self.attributes = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
         # harpmerge keeps the names of its inputs only in the history.
@@ -51,6 +53,8 @@ class _Product:
         if "vertical" not in sizes:
             raise FileError("it is a HARP product with no vertical dimension, so it has no profile")
         self.times, self.levels = sizes.get("time", 1), sizes["vertical"]
+        limits.check_levels(self.levels)
+        limits.check_array("time by vertical", self.times * self.levels)
 
     def vertical_rank(self, name: str) -> int | None:
         """How often a numeric variable depends on `vertical`; None if absent or on other axes."""
@@ -68,13 +72,9 @@ class _Product:
         rank = self.vertical_rank(name)
         if rank is None:
             raise FileError(f"{name} has dimensions {variable.dimensions}, not time and vertical")
-        raw = np.asarray(variable[...])
-        values = raw.astype(float)
-        values[np.abs(values) > 9e36] = np.nan
-        for marker in {"_FillValue", "missing_value"} & set(variable.ncattrs()):
-            values[np.isin(raw, np.array(variable.getncattr(marker)).astype(raw.dtype))] = np.nan
-        values = values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
-        return np.broadcast_to(values, (self.times, *[self.levels] * rank))
+        shape = (self.times, *[self.levels] * rank)
+        limits.check_array(name, math.prod(shape))
+        return np.broadcast_to(all_numbers(variable), shape)
 
     def per_level(self, name: str) -> Array:
         values = self.numbers(name).reshape(self.times, -1)
@@ -93,30 +93,23 @@ class _Product:
         raise FileError(f"it has no variable {' or '.join(names)}")
 
     def text(self, name: str) -> Array:
-        variable = self.variables[name]
-        variable.set_auto_chartostring(False)
-        raw = np.asarray(variable[...])
-        if raw.dtype.kind == "S":
-            rows = raw.reshape(-1, raw.shape[-1]) if raw.ndim else raw.reshape(1, 1)
-            raw = np.array([_decode(row.tobytes()) for row in rows], object)
-        names = [str(each).replace("\0", "").strip() or None for each in raw.ravel()]
-        return np.broadcast_to(np.array(names, object), self.times)
+        return np.broadcast_to(texts(self.variables[name]), self.times)
+
+    def tag(self, name: str) -> Tag | None:
+        """What a variable from `limbase export` holds. HARP's tools keep its description."""
+        return Tag.parse(str(getattr(self.variables.get(name), "description", "")))
 
 
 def recognises(content: Content) -> bool:
-    if not content.is_netcdf:
-        return False
-    with open_netcdf(content) as dataset:
-        return "HARP-" in str(getattr(dataset, "Conventions", ""))
+    return "HARP-" in outline(content).attributes.get("Conventions", "")
 
 
 def read(content: Content) -> Batch:
     notes = content.notes
     with open_netcdf(content) as dataset:
-        product, origin = (
-            _Product(dataset),
-            Origin("harp", simulated=is_labelled_simulated(dataset)),
-        )
+        product = _Product(dataset)
+        simulated = is_labelled_simulated(dataset) or bool(product.tag("simulated"))
+        origin = Origin("harp", simulated=simulated)
         try:
             soundings, keep = _soundings(product, notes)
             coordinates = _coordinates(product, keep)
@@ -129,19 +122,13 @@ def read(content: Content) -> Batch:
     return Batch(soundings, assemble(axis, variables, notes), origin=origin, notes=notes)
 
 
-def _decode(name: bytes) -> str:
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("latin-1")
-
-
 def _is_variable(product: _Product, name: str) -> bool:
     is_axis = name == "vertical" or (name == "geopotential_height" and not _has_axis(product))
     # A partial pressure is stored as a mixing ratio, so the file's own mixing ratio stands for it.
     gas, form, _ = name.partition("_partial_pressure")
     is_repeat = bool(form) and gas + _MIXING_RATIO in product.variables
-    excluded = is_axis or is_repeat or _NOT_A_VARIABLE.fullmatch(name)
+    is_companion = (tag := product.tag(name)) and tag.column != "value"
+    excluded = is_axis or is_repeat or is_companion or _NOT_A_VARIABLE.fullmatch(name)
     return product.vertical_rank(name) == 1 and not excluded
 
 
@@ -205,6 +192,8 @@ def _measured(product: _Product, name: str, keep: Array, notes: list[str]) -> Me
         variable = name.removesuffix("_partial_pressure")
     elif name == "relative_humidity":
         units = units or "1"
+    elif name == "H2O_mass_mixing_ratio":
+        notes.append(f"{name} is taken as a ratio to dry air; HARP's is up to 2% less in moist air")
     measured = Measured(variable, units, {"value": product.per_level(name)[keep].ravel()})
     levels = dict(measured.per_level)
     for column, suffixes in _COMPANIONS.items():
@@ -214,19 +203,15 @@ def _measured(product: _Product, name: str, keep: Array, notes: list[str]) -> Me
                 levels[column] = in_units_of(measured, column, values, product.units(other))
     levels["flags"] = _flags(product, name, keep, notes)
     own = {"log_interpolation": np.full(keep.sum(), product.from_mls and variable == "H2O")}
-    if product.vertical_rank(f"{name}_avk") == 2:
-        kernels = product.numbers(f"{name}_avk")[keep]
-        is_log = str(getattr(product.variables[f"{name}_avk"], "space", "")).casefold() == "log"
-        own["kernel"] = _matrices(kernels, is_log)
-        own["degrees_of_freedom"] = sum_of_known(np.diagonal(kernels, axis1=1, axis2=2))
-        levels["response"] = sum_of_known(kernels).ravel()
-    if product.vertical_rank(f"{name}_covariance") == 2:
-        covariances = product.numbers(f"{name}_covariance")[keep]
-        covariances = covariances * _covariance_scale(measured, product.units(f"{name}_covariance"))
-        own["covariance"] = _matrices(covariances, is_log=False)
-        variances = np.diagonal(covariances, axis1=1, axis2=2).ravel()
-        levels.setdefault("random_error", np.sqrt(np.where(variances >= 0, variances, np.nan)))
-    return replace(measured, per_level=levels, per_profile=own)
+    measured = replace(measured, per_level=levels, per_profile=own)
+    if product.vertical_rank(kernel := f"{name}_avk") == 2:
+        is_log = str(getattr(product.variables[kernel], "space", "")).casefold() == "log"
+        is_log |= bool((tag := product.tag(kernel)) and tag.is_log)
+        measured = with_kernels(measured, product.numbers(kernel)[keep], is_log)
+    if product.vertical_rank(covariance := f"{name}_covariance") == 2:
+        stack = product.numbers(covariance)[keep]
+        measured = with_covariances(measured, stack, product.units(covariance))
+    return measured
 
 
 def _flags(product: _Product, name: str, keep: Array, notes: list[str]) -> Array:
@@ -235,31 +220,11 @@ def _flags(product: _Product, name: str, keep: Array, notes: list[str]) -> Array
     for other in ("validity", f"{name}_validity"):
         if product.vertical_rank(other) in (0, 1):
             validity = np.nan_to_num(product.per_level(other)[keep].ravel()).astype(np.int64)
-            if product.from_mls:
+            if product.tag(other):
+                flags |= validity
+            elif product.from_mls:
                 flags |= np.where(validity & 1, Flag.REJECTED, 0)
             elif marked := np.count_nonzero(validity):
                 flags |= np.where(validity, Flag.MARKED, 0)
                 notes.append(f"{marked} values have a non-zero {other}, and are flagged `marked`")
     return flags
-
-
-def _matrices(stack: Array, is_log: bool) -> Array:
-    matrices = np.full(len(stack), None)
-    previous = None
-    for row in np.flatnonzero(np.isfinite(stack).any(axis=(1, 2))):
-        # Repeats share one object, which the store then hashes once.
-        if previous is None or previous.values.tobytes() != stack[row].tobytes():
-            previous = Matrix(stack[row], "log" if is_log else "linear")
-        matrices[row] = previous
-    return matrices
-
-
-def _covariance_scale(owner: Measured, units: str) -> float:
-    if units in ("", "1"):
-        return 1.0
-    squared = re.fullmatch(r"\(?(.+?)\)?(\^|\*\*)?2", units)
-    if not squared:
-        raise FileError(
-            f"the covariance of {owner.name} has the unit {units!r}, which is no square"
-        )
-    return relative_conversion(owner, squared[1]).scale ** 2

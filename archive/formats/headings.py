@@ -12,6 +12,9 @@ _ROLES = {
     "latitude": "latitude lat",
     "longitude": "longitude lon long lng",
     "station": "station stationname site",
+    "station_id": "stationid",
+    "ascending": "ascending",
+    "solar_zenith_deg": "solarzenithdeg",
     "pressure": "pressure press pres p airpressure",
     "altitude": "altitude alt height z geopotentialheight gpheight",
     "elapsed": "elapsed elapsedtime",
@@ -34,6 +37,11 @@ _ROLES = {
     "status": "status",
     "quality": "quality",
     "convergence": "convergence",
+    "degrees_of_freedom": "degreesoffreedom",
+    "iterations": "iterations",
+    "log_interpolation": "loginterpolation",
+    "product": "sourceproduct",
+    "version": "sourceversion",
     "simulated": "simulated",
     "dataset": "dataset",
     "bookkeeping": "profileid levelindex source",
@@ -67,6 +75,8 @@ def parse_heading(text: str) -> Heading:
 
 
 def _variable(name: str) -> str:
+    if by_mass := re.fullmatch(r"(.+)[\s_]mass[\s_]mixing[\s_]ratio", name, re.IGNORECASE):
+        return f"{standard_name(by_mass[1])}_mass_mixing_ratio"
     form = r"[\s_](vmr|(volume[\s_])?mixing[\s_]ratio|partial[\s_]pressure|number[\s_]density)$"
     plain = standard_name(re.sub(form, "", name, flags=re.IGNORECASE))
     return re.sub(r"\s+", "_", plain)

@@ -10,7 +10,7 @@ from archive.flags import Flag
 from archive.formats.kernels import forget_levels, sum_of_known
 from archive.model import ERROR_COLUMNS, Array, Columns, Matrix, column_or_missing
 from archive.units import Conversion, conversion, tabled_conversion
-from archive.variables import GASES, physical_bounds, standard_name
+from archive.variables import AIR_MOLAR_MASS, GASES, MOLAR_MASSES, physical_bounds, standard_name
 
 _FILL_VALUES = (-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 # Real values as well as common fills, so they are only pointed out.
@@ -19,6 +19,7 @@ _SUSPECT_VALUES = (-99, -99.9, -99.99, -888, 99.99, 999.9, 999.99, 9999, 9999.9,
 _MOST_OZONE_HPA = 40e-5
 _FAILED_LEVEL_PPMV = 1e-10  # how MIPAS marks one
 _FIXED_UNITS = {"temperature": "K", "relative_humidity": "%"}
+_BY_MASS = "_mass_mixing_ratio"
 _OTHER_FORMS_OF_A_GAS = {
     "hPa": "partial_pressure",
     "molec/cm3": "number_density",
@@ -77,6 +78,15 @@ def in_units_of(owner: Measured, column: str, values: Array, units: str | None) 
     return values * factor.scale + (0 if column in ERROR_COLUMNS else factor.offset)
 
 
+def error_in_units_of(owner: Measured, values: Array, units: str) -> Array:
+    """As `in_units_of`, for formats in which the error of a temperature may be in percent."""
+    if owner.name == "temperature" and units.casefold() in ("%", "percent"):
+        own = _stored_form(owner.name, owner.units)[2]
+        kelvin = owner.per_level["value"] * own.scale + own.offset
+        return np.where(is_fill(values), np.nan, values) / 100 * kelvin / own.scale
+    return in_units_of(owner, "random_error", values, units)
+
+
 def relative_conversion(owner: Measured, units: str) -> Conversion:
     _, stored_units, own = _stored_form(owner.name, owner.units)
     other = conversion(units, stored_units)
@@ -93,6 +103,12 @@ def _stored_form(name: str, units: str) -> tuple[str, str, Conversion]:
     elif name in GASES:
         targets = {"ppmv": name}
         targets |= {target: f"{name}_{form}" for target, form in _OTHER_FORMS_OF_A_GAS.items()}
+    elif name.removesuffix(_BY_MASS) in GASES:
+        # Under this name, ppm and ppb are by mass.
+        by_parts = None if "v" in units.lower() else tabled_conversion(units or "1", "ppmv")
+        if by_parts and "mol" not in units:
+            return name, "kg/kg", Conversion(by_parts.scale / 1e6)
+        targets = {"kg/kg": name}
     elif name.endswith("number_density") and "column" not in name:
         targets = {"molec/cm3": name}
     # Tables first, so that a plain file never waits for pint.
@@ -135,9 +151,21 @@ def in_stored_units(measured: Measured, pressure_hpa: Array, offsets: Array) -> 
 def derived_gases(
     variables: dict[str, Measured], pressure_hpa: Array, offsets: Array
 ) -> list[Measured]:
-    """Mixing ratios that the file lacks, from its relative humidity and number densities."""
+    """Mixing ratios that the file lacks, from its humidity, number densities and mass ratios."""
+    derived = _with_temperature(variables, pressure_hpa, offsets)
+    for gas, molar_mass in MOLAR_MASSES.items():
+        by_mass = variables.get(gas + _BY_MASS)
+        if by_mass and by_mass.units == "kg/kg":
+            factor = Conversion(1e6 * AIR_MOLAR_MASS / molar_mass)
+            derived[gas] = replace(_rescaled(by_mass, factor), name=gas, units="ppmv")
+    return [_with_bounds_checked(each) for gas, each in derived.items() if gas not in variables]
+
+
+def _with_temperature(
+    variables: dict[str, Measured], pressure_hpa: Array, offsets: Array
+) -> dict[str, Measured]:
     if "temperature" not in variables:
-        return []
+        return {}
     temperature = variables["temperature"]
     kelvin = np.where(temperature.flags & Flag.UNPHYSICAL, np.nan, temperature.per_level["value"])
     derived = {}
@@ -147,6 +175,12 @@ def derived_gases(
             "value": air.water_vapour_ppmv(percent, kelvin, pressure_hpa),
             "flags": humidity.flags | temperature.flags,
         }
+        for column in humidity.per_level.keys() & set(ERROR_COLUMNS):
+            # The slope of e / (p - e). The temperature's own error is left out.
+            with np.errstate(all="ignore"):
+                per_percent = 1e4 * air.saturation_pressure_hpa(kelvin) / pressure_hpa
+            slope = per_percent * (1 + levels["value"] / 1e6) ** 2
+            levels[column] = humidity.per_level[column] * slope
         of_humidity_alone = ("kernel", "covariance", "degrees_of_freedom")
         own = {k: v for k, v in humidity.per_profile.items() if k not in of_humidity_alone}
         derived["H2O"] = Measured("H2O", "ppmv", levels, own)
@@ -154,7 +188,7 @@ def derived_gases(
         if density := variables.get(f"{gas}_number_density"):
             per_molecule = 1e6 / air.number_density_per_cm3(pressure_hpa, kelvin)
             derived[gas] = replace(_times(density, per_molecule, offsets), name=gas, units="ppmv")
-    return [_with_bounds_checked(each) for gas, each in derived.items() if gas not in variables]
+    return derived
 
 
 def _with_bounds_checked(measured: Measured) -> Measured:

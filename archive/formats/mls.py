@@ -1,6 +1,7 @@
 """Aura MLS Level 2 (L2GP, HDF-EOS5): every swath that is a profile, with its a priori."""
 
 import io
+import math
 import re
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from archive.errors import FileError
 from archive.flags import Flag
+from archive.formats import limits
 from archive.formats.content import HDF5_SIGNATURE, Content
 from archive.formats.geolocation import geolocation, located
 from archive.model import Array, Batch, Columns, Origin, Profiles, take_rows
@@ -59,7 +61,9 @@ def read(content: Content) -> Batch:
                 continue
             # Swaths nearly always share their track, and then share their soundings.
             fields = swath["Geolocation Fields"]
-            key = b"".join(fields[each][()].tobytes() for each in ("Time", "Latitude", "Longitude"))
+            key = b"".join(
+                _raw(fields, each).tobytes() for each in ("Time", "Latitude", "Longitude")
+            )
             if key not in tracks:
                 first = sum(len(track["time"]) for track, _, _ in tracks.values())
                 tracks[key] = (*_track(fields, content.notes), first)
@@ -90,8 +94,13 @@ def _version(text: str) -> str | None:
     return f"{match[1]}.{match[2]}" if match else text or None
 
 
+def _raw(group: Any, name: str) -> Array:
+    limits.check_array(name, math.prod(group[name].shape))
+    return group[name][()]
+
+
 def _field(group: Any, name: str, as_written: bool = False) -> Array:
-    raw = group[name][()]
+    raw = _raw(group, name)
     # A float32 0.2 is 0.2000000030 when widened, and would pass the test "above 0.2".
     values = (raw.astype(str) if as_written else raw).astype(float)
     values[(raw.astype(np.float32) == _FILL) | np.isinf(values)] = np.nan
@@ -131,7 +140,7 @@ def _profiles(name: str, swath: Any, apriori: Any, keep: Array, first_sounding: 
     }
     if apriori is not None and apriori["Data Fields/L2gpValue"].shape == data["L2gpValue"].shape:
         levels["apriori"] = _field(apriori["Data Fields"], "L2gpValue")[keep].ravel() * scale
-    status = data["Status"][()][keep].astype(np.int64)
+    status = _raw(data, "Status")[keep].astype(np.int64)
     variable = standard_name(name)
     own = {
         "sounding": first_sounding + np.arange(count),

@@ -1,12 +1,16 @@
 """What the readers and writers of netCDF share."""
 
+import math
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from archive.errors import FileError
+from archive.formats import limits
 from archive.formats.content import Content
 from archive.model import Array
 from archive.times import DAY, SECOND, parse_time
@@ -49,8 +53,89 @@ def _last_values(data: bytes, padding: bytes) -> list[bytes]:
 
 
 def numbers(variable: Any, where: Any = ...) -> Array:
-    """Unpacked, with NaN for fill values."""
+    """Unpacked, with NaN for fill values and outside a declared valid range."""
+    _check_size(variable, where)
     return np.ma.filled(np.ma.asarray(variable[where]).astype(float), np.nan)
+
+
+def all_numbers(variable: Any) -> Array:
+    """Unpacked, with NaN for fill values alone. A valid range often cuts off real noise."""
+    import netCDF4
+
+    _check_size(variable, ...)
+    variable.set_auto_maskandscale(False)
+    raw = np.asarray(variable[...])
+    variable.set_auto_maskandscale(True)
+    markers = [getattr(variable, name, None) for name in ("_FillValue", "missing_value")]
+    if markers[0] is None and raw.itemsize > 1:
+        markers[0] = netCDF4.default_fillvals[raw.dtype.str[1:]]
+    values = raw.astype(float)
+    for marker in (each for each in markers if each is not None):
+        values[np.isin(raw, np.array(marker).astype(float).astype(raw.dtype))] = np.nan
+    values[np.abs(values) > 9e36] = np.nan
+    return values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
+
+
+def texts(variable: Any) -> Array:
+    """One string a row, or None, from characters or from netCDF-4 strings."""
+    _check_size(variable, ...)
+    variable.set_auto_chartostring(False)
+    raw = np.asarray(variable[...])
+    if raw.dtype.kind == "S":
+        rows = raw.reshape(-1, raw.shape[-1]) if raw.ndim else raw.reshape(1, 1)
+        raw = np.array([decode(row.tobytes()) for row in rows], object)
+    return np.array([str(each).replace("\0", "").strip() or None for each in raw.ravel()], object)
+
+
+def decode(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def _check_size(variable: Any, where: Any) -> None:
+    size = math.prod(variable.shape)
+    if size > limits.MAX_ARRAY_VALUES and where is not ...:
+        size = np.broadcast_to(False, variable.shape)[where].size
+    limits.check_array(variable.name, size)
+
+
+def require(group: Any, *names: str) -> Any:
+    """The first of these variables that is there."""
+    for name in names:
+        if name in group.variables:
+            return group.variables[name]
+    raise FileError(f"it has no variable {' or '.join(names)}")
+
+
+def attributes_of(owner: Any) -> dict[str, str]:
+    return {name: str(owner.getncattr(name)).strip() for name in owner.ncattrs()}
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What readers recognise a file by. It is empty for anything but netCDF."""
+
+    attributes: dict[str, str] = field(default_factory=dict)
+    variables: frozenset[str] = frozenset()
+    all_names: frozenset[str] = frozenset()  # of groups, variables and dimensions at any depth
+
+
+def outline(content: Content) -> Outline:
+    if not content.is_netcdf:
+        return Outline()
+    if "outline" not in content.memo:
+        with open_netcdf(content) as file:
+            found = attributes_of(file), frozenset(file.variables), frozenset(_names(file))
+        content.memo["outline"] = Outline(*found)
+    return content.memo["outline"]
+
+
+def _names(group: Any) -> Iterator[str]:
+    yield from (*group.variables, *group.dimensions, *group.groups)
+    for inner in group.groups.values():
+        yield from _names(inner)
 
 
 def units_of(variable: Any) -> str:
@@ -58,12 +143,22 @@ def units_of(variable: Any) -> str:
 
 
 def cf_times(variable: Any, where: Any = ...) -> Array:
-    """Microseconds since 1970 UTC, as floats, to a millisecond.
+    """Microseconds since 1970 UTC, as floats, to a millisecond."""
+    start, step = time_scale(
+        variable.name, units_of(variable), str(getattr(variable, "calendar", "standard"))
+    )
+    return start + np.round(numbers(variable, where) * step, -3)
+
+
+def time_scale(name: str, units: str, calendar: str = "standard") -> tuple[int, float]:
+    """The epoch and the step of a unit such as 'days since 2000-01-01', in microseconds.
 
     cftime is not used, since it drops an hour without minutes and a zone that it does not know.
     """
-    unit, _, epoch = units_of(variable).partition(" since ")
-    calendar = str(getattr(variable, "calendar", "standard")).casefold()
+    unit, _, epoch = units.partition(" since ")
+    calendar = calendar.casefold()
+    # ARM writes the zone without a sign.
+    epoch = re.sub(r"(:\d\d?(?:\.\d+)?) 0?0:00$", r"\1", epoch.strip())
     epoch = re.sub(
         r"(?<=:)(\d)(?!\d)",
         r"0\1",
@@ -78,10 +173,10 @@ def cf_times(variable: Any, where: Any = ...) -> Array:
         start, is_julian = start - 2 * DAY, False
     if not factor or is_julian or calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         raise FileError(
-            f"{variable.name} has the unit {units_of(variable)!r} and calendar {calendar!r}; "
+            f"{name} has the unit {units!r} and calendar {calendar!r}; "
             "expected one like 'seconds since 1970-01-01 00:00:00', in UTC, on the standard one"
         )
-    return start + np.round(numbers(variable, where) * (factor.scale * SECOND), -3)
+    return start, factor.scale * SECOND
 
 
 def is_labelled_simulated(dataset: Any) -> bool:

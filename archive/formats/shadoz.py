@@ -8,7 +8,7 @@ from archive.errors import FileError
 from archive.formats.cells import NumberFormat, parse_times
 from archive.formats.content import Content
 from archive.formats.measured import Measured, convert
-from archive.formats.sonde import Flight, batch_of_flights
+from archive.formats.sonde import Sounding, batch_of_soundings
 from archive.model import Array, Batch, Origin
 
 _NAME_WITH_A_SPACE = re.compile(
@@ -111,7 +111,7 @@ def read(content: Content) -> Batch:
     (date, date_line), (clock, _) = header.find("Launch Date"), header.find("Launch Time")
     station, _ = header.find("STATION$")
     # The GPS columns are sometimes swapped, so the position is the header's.
-    flight = Flight(
+    flight = Sounding(
         time=int(parse_times(content, [f"{date} {clock}"], [date_line])[0]),
         latitude=columns.numbers.one(*header.find("Latitude"), "latitude"),
         longitude=columns.numbers.one(*header.find("Longitude"), "longitude"),
@@ -128,4 +128,4 @@ def read(content: Content) -> Batch:
         ],
     )
     version = header.find("SHADOZ Version", "")[0] or None
-    return batch_of_flights([flight], Origin("shadoz", version), content.notes)
+    return batch_of_soundings([flight], Origin("shadoz", version), content.notes)

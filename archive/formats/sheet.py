@@ -1,20 +1,23 @@
 """A delimited text file as columns of cells under understood headings."""
 
 import csv
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from archive.errors import FileError
-from archive.formats.cells import DELIMITERS, NumberFormat, note_open_end
+from archive.formats.cells import DELIMITERS, NumberFormat, note_open_end, unguarded
 from archive.formats.content import Content
 from archive.formats.headings import Heading, parse_heading
 from archive.model import Array
 
 _MAX_TITLE_LINES = 100
 _MAX_HEADING_LENGTH = 200
+_TRUTH = {"1": 1.0, "true": 1.0, "t": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "f": 0.0, "no": 0.0}
 _KEY_ROLES = {"time", "date", "latitude", "longitude", "pressure", "altitude", "variable", "value"}
-_TEXT_ROLES = {"time", "date", "station", "variable", "units", "dataset", "bookkeeping"}
+_TEXT_ROLES = {"time", "date", "station", "station_id", "variable", "units"}
+_TEXT_ROLES |= {"dataset", "product", "version", "bookkeeping"}
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,15 @@ class Sheet:
         raise FileError(f"there is no column for the {role}", self.heading_line)
 
     def text(self, heading: Heading) -> list[str]:
-        # limbase's own CSV output puts an apostrophe before what a spreadsheet would run.
-        plain = {
-            cell: re.sub(r"^'(?=[=+@-])", "", cell.strip()) for cell in set(self.columns[heading])
-        }
+        plain = {cell: unguarded(cell.strip()) for cell in set(self.columns[heading])}
         return [plain[cell] for cell in self.columns[heading]]
+
+    def truth(self, heading: Heading) -> Array:
+        cells = [cell.casefold() for cell in self.text(heading)]
+        for cell, line in zip(cells, self.lines, strict=True):
+            if cell and cell not in _TRUTH:
+                raise FileError(f"{heading.text} {cell!r} is neither true nor false", line)
+        return np.array([_TRUTH.get(cell, np.nan) for cell in cells])
 
     def numbers(self, heading: Heading) -> Array:
         return self.number_format.column(self.columns[heading], self.lines, heading.text)
@@ -66,7 +73,7 @@ def read_sheet(content: Content) -> Sheet:
     if found is None:
         raise FileError("it has no heading row that names time, position and pressure or altitude")
     start, delimiter = found
-    names, rows, lines = _rows(content, start, delimiter)
+    names, rows, lines = read_rows(content.lines[start:], start, delimiter)
     if not rows:
         raise FileError("there are no rows under the headings", start + 1)
     columns: dict[Heading, Sequence[str]] = {}
@@ -88,10 +95,11 @@ def read_sheet(content: Content) -> Sheet:
     return Sheet(start + 1, lines, columns, NumberFormat.detect(content, numeric, delimiter))
 
 
-def _rows(
-    content: Content, start: int, delimiter: str
+def read_rows(
+    text: list[str], start: int, delimiter: str
 ) -> tuple[list[str], list[list[str]], list[int]]:
-    source = (line + "\n" for line in content.lines[start:])
+    """The headings, rows and their line numbers. `text` starts with the headings, at `start`."""
+    source = (line + "\n" for line in text)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     rows, lines = [], []
     try:

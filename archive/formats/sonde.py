@@ -1,45 +1,68 @@
-"""What the readers of balloon flights share."""
+"""What the readers share that take one sounding at a time, most of them balloon flights."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from archive.errors import FileError
 from archive.formats.assembly import Axis, assemble
 from archive.formats.geolocation import geolocation
 from archive.formats.measured import Measured
-from archive.model import Batch, Columns, Origin, Profiles, concatenate
+from archive.model import Array, Batch, Columns, Origin, Profiles, concatenate
+
+ANCILLARY_TEMPERATURE = (
+    "temperature is the profile that the retrieval used, not its own measurement"
+)
 
 
 @dataclass(frozen=True)
-class Flight:
+class Sounding:
     time: int
     latitude: float
     longitude: float
-    position_line: int
-    station: str | None
-    station_id: str | None
-    header: dict[str, str]
-    lines: list[int]
-    coordinates: Columns
+    coordinates: Columns  # pressure_hpa, altitude_km, elapsed_s
     variables: list[Measured]
+    station: str | None = None
+    station_id: str | None = None
+    header: dict[str, str] = field(default_factory=dict)
+    balloon: bool = True
+    position_line: int | None = None
+    lines: list[int] | None = None
 
 
-def batch_of_flights(flights: list[Flight], origin: Origin, notes: list[str]) -> Batch:
+def batch_of_soundings(found: list[Sounding], origin: Origin, notes: list[str]) -> Batch:
+    position_lines = [each.position_line for each in found if each.position_line]
     soundings = geolocation(
-        np.array([flight.time for flight in flights]),
-        np.array([flight.latitude for flight in flights]),
-        np.array([flight.longitude for flight in flights]),
-        [flight.position_line for flight in flights],
+        np.array([each.time for each in found]),
+        np.array([each.latitude for each in found]),
+        np.array([each.longitude for each in found]),
+        position_lines if len(position_lines) == len(found) else None,
     )
-    soundings["station"] = np.array([each.station or each.station_id for each in flights], object)
-    soundings["station_id"] = np.array([flight.station_id for flight in flights], object)
-    soundings["attributes"] = np.array([json.dumps(flight.header) for flight in flights], object)
+    soundings["station"] = np.array([each.station or each.station_id for each in found], object)
+    soundings["station_id"] = np.array([each.station_id for each in found], object)
+    soundings["attributes"] = np.array([json.dumps(each.header) for each in found], object)
     by_variable: dict[str, list[Profiles]] = {}
-    for row, flight in enumerate(flights):
-        offsets = np.array([0, len(flight.lines)])
-        axis = Axis(offsets, np.array([row]), flight.coordinates, flight.lines, balloon=True)
-        for profiles in assemble(axis, flight.variables, notes):
+    for row, each in enumerate(found):
+        offsets = np.array([0, len(next(iter(each.coordinates.values())))])
+        axis = Axis(offsets, np.array([row]), each.coordinates, each.lines, each.balloon)
+        for profiles in assemble(axis, each.variables, notes):
             by_variable.setdefault(profiles.variable, []).append(profiles)
     profiles_by_variable = [concatenate(parts) for parts in by_variable.values()]
+    notes[:] = dict.fromkeys(notes)
     return Batch(soundings, profiles_by_variable, origin=origin, notes=notes)
+
+
+def at_launch(track: Array, name: str, exact: bool = False) -> float:
+    """The first known value along a balloon's track."""
+    first = track[np.isfinite(track)][:1]
+    if not len(first):
+        raise FileError(f"it gives no {name}")
+    return float((first if exact else as_written(first))[0])
+
+
+def as_written(degrees: Array) -> Array:
+    """Single precision makes 52.1 degrees 52.0999985."""
+    with np.errstate(over="ignore"):
+        single = degrees.astype(np.float32)
+    return np.where(single == degrees, single.astype(str).astype(float), degrees)

@@ -1,6 +1,6 @@
 """CSV: the long form, with the columns of the view `levels`, and the wide form that people type."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ _COORDINATES = {
     "elapsed": ("elapsed_s", "s"),
     "resolution": ("resolution_km", "km"),
 }
-_TRUTH = {"1": 1.0, "true": 1.0, "t": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "f": 0.0, "no": 0.0}
+_MEASURES = ("chi_square", "quality", "convergence", "degrees_of_freedom")
 
 # Rows of the sheet, and the variables that have a level on each of them.
 _Group = tuple[Array, list[Measured]]
@@ -56,7 +56,10 @@ def read(content: Content) -> Batch:
     _note_unused(sheet, is_long, content.notes)
     diagnostics = _diagnostics(sheet)
     clouds = cloud_indices(sheet, sounding, coordinates)
-    groups = _long_form(sheet, coordinates, content.notes) if is_long else _wide_form(sheet, clouds)
+    groups = list(
+        _long_form(sheet, coordinates, content.notes) if is_long else _wide_form(sheet, clouds)
+    )
+    given = {variables[0].name for _, variables in groups} if is_long else set()
     profiles: list[Profiles] = []
     for rows, variables in groups:
         order = np.argsort(sounding[rows], kind="stable")
@@ -66,11 +69,8 @@ def read(content: Content) -> Batch:
         axis = Axis(offsets_from(counts), present, take_rows(coordinates, rows), lines)
         own = take_rows(diagnostics, rows[first])
         ordered = [Measured(v.name, v.units, take_rows(v.per_level, order), own) for v in variables]
-        profiles += assemble(axis, ordered, content.notes)
-    simulated = says_simulated(content.lines[: sheet.heading_line])
-    if heading := sheet.find("simulated"):
-        simulated |= bool((_truth(sheet, heading) == 1).any())
-    return Batch(soundings, profiles, clouds, Origin("csv", simulated=simulated), content.notes)
+        profiles += assemble(axis, ordered, content.notes, given)
+    return Batch(soundings, profiles, clouds, _origin(content, sheet), content.notes)
 
 
 def _no_unit(sheet: Sheet, heading: Heading, example: str) -> FileError:
@@ -108,21 +108,33 @@ def _whole_numbers(sheet: Sheet, heading: Heading) -> Array:
     return values
 
 
-def _truth(sheet: Sheet, heading: Heading) -> Array:
-    cells = [cell.casefold() for cell in sheet.text(heading)]
-    for cell, line in zip(cells, sheet.lines, strict=True):
-        if cell and cell not in _TRUTH:
-            raise FileError(f"{heading.text} {cell!r} is neither true nor false", line)
-    return np.array([_TRUTH.get(cell, np.nan) for cell in cells])
-
-
 def _diagnostics(sheet: Sheet) -> Columns:
-    parsers = dict.fromkeys(("chi_square", "quality", "convergence"), Sheet.numbers)
+    parsers: dict[str, Callable[[Sheet, Heading], Array]] = dict.fromkeys(_MEASURES, Sheet.numbers)
+    parsers |= dict.fromkeys(("status", "iterations"), _whole_numbers)
+    parsers |= {
+        "converged": Sheet.truth,
+        "log_interpolation": lambda *cell: Sheet.truth(*cell) == 1,
+    }
     return {
         role: parse(sheet, heading)
-        for role, parse in (parsers | {"status": _whole_numbers, "converged": _truth}).items()
+        for role, parse in parsers.items()
         if (heading := sheet.find(role))
     }
+
+
+def _origin(content: Content, sheet: Sheet) -> Origin:
+    """An export names the product that it came from, so that it is screened alike."""
+    simulated = says_simulated(content.lines[: sheet.heading_line])
+    if heading := sheet.find("simulated"):
+        simulated |= bool((sheet.truth(heading) == 1).any())
+    about: dict[str, str | None] = {"product": "csv", "version": None}
+    for role in about:
+        if heading := sheet.find(role):
+            first, *others = set(sheet.text(heading))
+            if others:
+                raise FileError(f"it has more than one {heading.text}; give each its own file")
+            about[role] = first or about[role]
+    return Origin(about["product"], about["version"], simulated)
 
 
 def _level_extras(sheet: Sheet) -> Columns:

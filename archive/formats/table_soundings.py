@@ -10,7 +10,7 @@ from archive.formats.content import Content
 from archive.formats.geolocation import geolocation
 from archive.formats.sheet import Sheet
 from archive.model import Array, Columns, take_rows
-from archive.times import SECOND, has_clock
+from archive.times import SECOND, has_clock, has_zone
 
 _DEGREES = re.compile(r"(?:dec(?:imal)?)?(?:deg(?:rees?)?|°|º)?(n|e|s|w|north|east|south|west)?")
 _ZONE = re.compile(r"(?:utc?|gmt|z)?\s*([+-][\d:]+)?")
@@ -19,18 +19,29 @@ _LAYOUT = re.compile(r"iso\s*(8601)?|(yy|mm|dd|hh|ss|[/.:-]|(?<=d)[ t](?=h))+")
 
 def group_soundings(content: Content, sheet: Sheet) -> tuple[Columns, Array]:
     """The soundings in order of first appearance, and each row's sounding."""
-    per_row = geolocation(
-        _times(content, sheet),
-        _degrees(sheet, "latitude"),
-        _degrees(sheet, "longitude"),
-        sheet.lines,
-    )
-    if heading := sheet.find("station"):
-        per_row["station"] = np.array([name or None for name in sheet.text(heading)], object)
+    per_row = geolocation(*places_of_rows(content, sheet), sheet.lines)
+    for role in ("station", "station_id"):
+        if heading := sheet.find(role):
+            per_row[role] = np.array([name or None for name in sheet.text(heading)], object)
+    if "station_id" in per_row and "station" not in per_row:
+        per_row["station"] = per_row["station_id"]
+    first, sounding = distinct_rows(per_row)
+    for role, parse in (("ascending", sheet.truth), ("solar_zenith_deg", sheet.numbers)):
+        if heading := sheet.find(role):
+            per_row[role] = parse(heading)
+    return take_rows(per_row, first), sounding
+
+
+def places_of_rows(content: Content, sheet: Sheet) -> tuple[Array, Array, Array]:
+    return _times(content, sheet), _degrees(sheet, "latitude"), _degrees(sheet, "longitude")
+
+
+def distinct_rows(columns: Columns) -> tuple[Array, Array]:
+    """Where each distinct row first appears, and each row's number among those."""
     numbers: dict[tuple[object, ...], int] = {}
-    keys = zip(*(column.tolist() for column in per_row.values()), strict=True)
-    sounding = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-    return take_rows(per_row, np.unique(sounding, return_index=True)[1]), sounding
+    keys = zip(*(column.tolist() for column in columns.values()), strict=True)
+    number = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    return np.unique(number, return_index=True)[1], number
 
 
 def refuse_drifting_flight(soundings: Columns, sounding: Array, height: Array) -> None:
@@ -65,8 +76,7 @@ def _times(content: Content, sheet: Sheet) -> Array:
         raise FileError("the date and the time are in different zones", sheet.heading_line)
     zone = _ZONE.fullmatch(str(zoned[0].units).casefold() if zoned else "")
     distinct = set(cells)
-    has_offset = re.compile(r":\d\d([.,]\d+)?\s*(z|utc|gmt|[+-]\d)", re.IGNORECASE).search
-    if not zone and not all(map(has_offset, distinct)):
+    if not zone and not all(map(has_zone, distinct)):
         raise FileError(
             f"{zoned[0].text!r} is not in UTC; write times as 2020-01-31 21:00+09:00, "
             "or head the column 'Time (UTC+09:00)'",
@@ -74,7 +84,7 @@ def _times(content: Content, sheet: Sheet) -> Array:
         )
     if zone and zone[1]:
         clock = {cell: cell if has_clock(cell) else f"{cell} 00:00" for cell in distinct}
-        cells = [cell if has_offset(cell) else clock[cell] + zone[1] for cell in cells]
+        cells = [cell if has_zone(cell) else clock[cell] + zone[1] for cell in cells]
     times = parse_times(content, cells, sheet.lines)
     if not any(map(has_clock, distinct)):
         content.notes.append("the dates have no time of day, and are stored at 00:00")

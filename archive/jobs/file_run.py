@@ -3,9 +3,9 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from archive.errors import FileError, LimbaseError, StoreError, UsageError
 from archive.model import Batch
@@ -27,6 +27,12 @@ class FileOutcome:
     notes: list[str] = field(default_factory=list)
     cloud_indices: int = 0
 
+    @classmethod
+    def of_batch(cls, path: str, reader: str | None, batch: Batch) -> Self:
+        profiles, levels = sum(map(len, batch.profiles)), sum(p.level_count for p in batch.profiles)
+        clouds = len(batch.cloud_indices.get("value", ()))
+        return cls(path, "stored", reader, profiles, levels, 0, None, batch.notes, clouds)
+
 
 # Called after each file with its outcome, its number and the number of files.
 Progress = Callable[[FileOutcome, int, int], None]
@@ -46,11 +52,12 @@ class FileRun:
     progress: Progress | None
     outcomes: list[FileOutcome] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)  # of things within files
+    members: list[str] = field(default_factory=list)  # of archives, beyond the first of each
 
     def add(self, outcome: FileOutcome) -> None:
         self.outcomes.append(outcome)
         if self.progress:
-            self.progress(outcome, len(self.outcomes), len(self.files))
+            self.progress(outcome, len(self.outcomes), len(self.files) + len(self.members))
 
     def fail(self, path: Path, file: sources.SourceFile, error: FileError) -> None:
         sources.record_failure(self.database, file, shown(error.cause), error.line)
@@ -61,12 +68,8 @@ class FileRun:
     ) -> None:
         if written is None:
             return self.add(FileOutcome(shown(path), "unchanged"))
-        profiles, levels = sum(map(len, batch.profiles)), sum(p.level_count for p in batch.profiles)
-        counts = profiles, levels, written.superseded
-        clouds = len(batch.cloud_indices.get("value", ()))
-        return self.add(
-            FileOutcome(shown(path), "stored", file.reader, *counts, None, written.notes, clouds)
-        )
+        outcome = FileOutcome.of_batch(shown(path), file.reader, batch)
+        return self.add(replace(outcome, superseded=written.superseded, notes=written.notes))
 
 
 @contextmanager
@@ -83,7 +86,7 @@ def file_run(
     given = [Path(path) for path in paths]
     settings = {"dataset": dataset, "paths": [shown(path.absolute()) for path in given]} | settings
     with Database(location, create=True) as database:
-        found = [file for path in given for file in _files(path, Path(database.label))]
+        found = [file for path in given for file in files_under(path, Path(database.label))]
         with database.writing() as connection:
             dataset_id = catalogue.ensure_dataset(connection, dataset)
             run_id = runs.start_run(connection, kind, settings)
@@ -116,7 +119,7 @@ def _finish(run: FileRun, dataset: str, stopped: str = "") -> None:
         runs.finish_run(connection, run.run_id, outcome, f"{dataset}: {message}{stopped}")
 
 
-def _files(path: Path, archive: Path) -> list[Path]:
+def files_under(path: Path, archive: Path) -> list[Path]:
     """The files under a folder in order of name, so that a later version wins."""
     if not path.is_dir():
         return [path]

@@ -1,5 +1,6 @@
 """Files into the archive, one transaction a file."""
 
+import json
 import os
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -7,8 +8,9 @@ from pathlib import Path
 
 from archive import formats
 from archive.errors import FileError, StoreError
-from archive.formats.content import TextOptions, load
+from archive.formats.content import TextOptions
 from archive.jobs.file_run import FileOutcome, FileRun, Progress, file_run, shown
+from archive.jobs.reading import Reading, read_files
 from archive.store import fields, sources
 from archive.store.database import Location
 
@@ -17,43 +19,59 @@ def ingest(
     location: Location,
     paths: Iterable[str | os.PathLike[str]],
     dataset: str,
-    reader: str | None = None,
+    reader: str | os.PathLike[str] | None = None,
     options: TextOptions | None = None,
     progress: Progress | None = None,
 ) -> FileRun:
     """A file that cannot be read is recorded and passed over. A failing database ends the run."""
-    if reader:
-        formats.require_reader(reader)
+    chosen = formats.choose(os.fspath(reader)) if reader else None
     options = options or TextOptions()
-    settings = {"reader": reader} | asdict(options)
+    settings = {"reader": reader and shown(os.fspath(reader))} | asdict(options)
+    if chosen and chosen.mapping:
+        settings["mapping"] = json.loads(chosen.mapping)
     with file_run(location, "ingest", dataset, paths, settings, progress) as run:
-        for path, file in run.files:
-            _ingest_file(run, path, replace(file, reader=reader), options)
+        files = dict(run.files)
+
+        def source(reading: Reading) -> sources.SourceFile:
+            file = files[reading.path]
+            file = replace(file, sha256=reading.sha256, reader=reading.reader)
+            if reading.member:
+                name = shown(Path(reading.member).name)
+                file = replace(file, name=name, path=reading.within(file.path))
+            return replace(file, recipe=chosen.recipe if chosen else None)
+
+        def is_stored(reading: Reading) -> bool:
+            with run.database.reading() as connection:
+                return sources.is_stored(connection, source(reading))
+
+        with read_files([path for path, _ in run.files], chosen, options, is_stored) as readings:
+            for reading in readings:
+                run.members.extend(reading.further_members)
+                _store(run, reading, source(reading))
     return run
 
 
-def _ingest_file(run: FileRun, path: Path, file: sources.SourceFile, options: TextOptions) -> None:
-    try:
-        content = load(path, options)
-        file = replace(file, sha256=content.sha256)
-        with run.database.reading() as connection:
-            is_stored = sources.is_stored(connection, file)
-            has_moved = is_stored and fields.has_moved(
-                connection, file.dataset_id, content.sha256, file.path
-            )
-        if has_moved:
-            with run.database.writing() as connection:
-                fields.relink(connection, file.dataset_id, content.sha256, file.path)
-        if is_stored:
-            return run.add(FileOutcome(shown(path), "unchanged"))
-        reader = file.reader or formats.recognise(content)
-        file = replace(file, reader=reader)
-        batch = formats.read(content, reader)
-    except FileError as error:
-        return run.fail(path, file, error)
+def _store(run: FileRun, reading: Reading, file: sources.SourceFile) -> None:
+    label = Path(reading.label)
+    if isinstance(reading.result, FileError):
+        return run.fail(label, file, reading.result)
+    if reading.result is None:
+        if not reading.member:
+            _follow_move(run, file)
+        return run.add(FileOutcome(shown(label), "unchanged"))
     try:
         with run.database.writing() as connection:
-            written = sources.write_source(connection, file, batch)
+            written = sources.write_source(connection, file, reading.result)
     except StoreError as error:
-        raise StoreError(f"{shown(path)} was not stored. {error}") from error
-    return run.add_written(path, file, batch, written)
+        raise StoreError(f"{shown(label)} was not stored. {error}") from error
+    return run.add_written(label, file, reading.result, written)
+
+
+def _follow_move(run: FileRun, file: sources.SourceFile) -> None:
+    """A large analysis is read from its path, which may have changed."""
+    where = file.dataset_id, str(file.sha256), file.path
+    with run.database.reading() as connection:
+        has_moved = fields.has_moved(connection, *where)
+    if has_moved:
+        with run.database.writing() as connection:
+            fields.relink(connection, *where)

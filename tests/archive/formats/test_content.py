@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from archive.errors import FileError
-from archive.formats import content, recognise
+from archive.formats import content, limits, recognise
 from tests import files
 from tests.files import O3
 
@@ -44,7 +44,7 @@ def test_what_is_no_data_file_is_refused(data, message):
 
 
 def test_a_gzip_file_cannot_fill_the_memory(monkeypatch):
-    monkeypatch.setattr(content, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     Path("a.gz").write_bytes(gzip.compress(b"x" * 1001))
     with pytest.raises(FileError, match="larger than the limit"):
         files.read("a.gz")

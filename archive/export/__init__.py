@@ -1,0 +1,1 @@
+"""Selected and screened profiles, written for other tools."""

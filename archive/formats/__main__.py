@@ -1,0 +1,5 @@
+"""Prints the table of readers for docs/formats.md."""
+
+from archive.formats.catalogue import markdown_table
+
+print(markdown_table())
