@@ -18,6 +18,7 @@ _FIRST_LINE = re.compile(
 )
 _READ = (1001, 1010, 2110, 2160, 2310)
 _MOST_LINES_BEFORE = 10
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class _Cursor:
     def text(self, what: str, may_be_blank: bool = True) -> str:
         while self.line < len(self._lines):
             self.line += 1
-            if (text := self._lines[self.line - 1].strip()) or may_be_blank:
+            if (text := " ".join(self._lines[self.line - 1].split())) or may_be_blank:
                 return text
         raise FileError(f"the file is cut off: it ends before {what}", self._end)
 
@@ -89,7 +90,10 @@ class _Cursor:
         if len(cells) > count and (not remarks or re.fullmatch(r"[\d.eE+-]+", cells[count])):
             raise FileError(f"expected {count} numbers for {what}, not {len(cells)}", lines[0])
         cells = [re.sub(r"(?<=[\d.])[dD](?=[\d+-])", "E", cell) for cell in cells[:count]]
-        return self._format.column(cells, lines[:count], f"in {what},")
+        values = self._format.column(cells, lines[:count], f"in {what},")
+        if (np.abs(values) > _LARGEST).any():
+            raise FileError(f"a number in {what} is beyond {_LARGEST:g}", lines[0])
+        return values
 
     def count(self, what: str) -> int:
         return self.whole(self.numbers(1, what, remarks=True)[0], what)

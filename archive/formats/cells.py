@@ -16,6 +16,7 @@ DELIMITERS = ",;\t|"
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_BOTH_MARKS = re.compile(r"^\s*[+-]?[1-9]\d{0,2}(?:([.,])\d{3})+(?!\1)([.,])\d+\s*$", re.MULTILINE)
 # What a spreadsheet would run as a formula, or take for a number or a date.
 _NOT_TEXT = re.compile(r"'*([=+@\t\r-]|\d[\d.,:/eE+ %-]*$)")
 _SIMULATED = re.compile(r'\s*"?[#*]\s*simulated\b', re.IGNORECASE)
@@ -24,14 +25,18 @@ _SIMULATED = re.compile(r'\s*"?[#*]\s*simulated\b', re.IGNORECASE)
 @dataclass(frozen=True)
 class NumberFormat:
     decimal_mark: str = "."
-    stated: bool = False  # by the user; only then may the other mark group thousands
+    stated: bool = False  # by the user or the file; only then may the other mark group thousands
 
     @classmethod
     def detect(cls, content: Content, columns: Iterable[Sequence[str]], delimiter: str) -> Self:
         if content.options.decimal:
             return cls("," if content.options.decimal == "comma" else ".", stated=True)
         text = "\n".join("\n".join(cells) for cells in columns)
-        if "," not in text or "." in text:
+        if "," in text and "." in text:
+            # Only a number with both marks, such as 1.500,5, shows which is which.
+            marks = {match[2] for match in _BOTH_MARKS.finditer(text)}
+            return cls(marks.pop(), stated=True) if len(marks) == 1 else cls()
+        if "," not in text:
             return cls()
         with_comma = (cell.strip() for cell in text.split("\n") if "," in cell)
         if delimiter == ";" or not all(map(_COULD_BE_THOUSANDS.fullmatch, with_comma)):

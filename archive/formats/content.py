@@ -21,6 +21,7 @@ from archive.times import DateOrder
 HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\0": "lzma"}
+_STRAY = re.compile("[\udc80-\udcff]")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -98,6 +99,13 @@ class Content:
         except UnicodeError as error:
             if stated:
                 raise FileError(f"it is not valid {stated} text: {error}") from None
+        mixed = self.data.decode("utf-8", "surrogateescape")
+        strays = len(_STRAY.findall(mixed))
+        if len(re.findall(r"[^\x00-\x7f]", mixed)) >= 2 * strays:
+            self.notes.append(
+                f"{strays} bytes are not UTF-8 like the rest, and are read as Latin-1"
+            )
+            return _STRAY.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), mixed)
         self.notes.append("not UTF-8, so read as Western European; --encoding names another")
         try:
             return self.data.decode("cp1252")

@@ -94,7 +94,7 @@ def _sounding(product: _Record, fit: _Record | None, notes: list[str]) -> Soundi
     measured = with_kernels(measured, kernel[None], is_log)
     own = measured.per_profile | {"log_interpolation": np.array([is_log])}
     days = float(numbers("MJD", 0))
-    if not np.isfinite(days):
+    if not abs(days) < 1e6:
         raise FileError(f"{title}: it has no time")
     return Sounding(
         _MJD_EPOCH + int(round(days * DAY, -3)),
@@ -117,7 +117,10 @@ def _quality(product: _Record, fit: _Record | None, notes: list[str]) -> Columns
     if fit is None:
         notes.append("it has no L2I, so poor fits cannot be flagged")
         return {}
-    residual, damping = np.array([fit["Residual"], fit.get("MinLmFactor")], float)
+    try:
+        residual, damping = np.array([fit["Residual"], fit.get("MinLmFactor")], float)
+    except (TypeError, ValueError):
+        raise FileError("Residual or MinLmFactor is not a number") from None
     converged = damping <= _MOST_DAMPING_BY_MODE.get(product.get("FreqMode", 0), _MOST_DAMPING)
     is_poor = not residual <= _MOST_RESIDUAL
     if is_poor:

@@ -1,6 +1,7 @@
 """A delimited text file as columns of cells under understood headings."""
 
 import csv
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from archive.formats.cells import DELIMITERS, NumberFormat, note_open_end, ungua
 from archive.formats.content import Content
 from archive.formats.headings import Heading, parse_heading
 from archive.model import Array
+from archive.units import is_tabled
 
 _MAX_TITLE_LINES = 100
 _MAX_HEADING_LENGTH = 200
@@ -74,6 +76,9 @@ def read_sheet(content: Content) -> Sheet:
         raise FileError("it has no heading row that names time, position and pressure or altitude")
     start, delimiter = found
     names, rows, lines = read_rows(content.lines[start:], start, delimiter)
+    if rows and _is_row_of_units(rows[0]):
+        line = lines.pop(0)
+        names = [_with_unit(*each, line) for each in zip(names, rows.pop(0), strict=False)]
     if not rows:
         raise FileError("there are no rows under the headings", start + 1)
     columns: dict[Heading, Sequence[str]] = {}
@@ -93,6 +98,18 @@ def read_sheet(content: Content) -> Sheet:
         if heading.role not in _TEXT_ROLES and (heading.role or heading.units)
     )
     return Sheet(start + 1, lines, columns, NumberFormat.detect(content, numeric, delimiter))
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    has_number = any(re.match(r"\s*[+-]?[.,]?\d", cell) and not is_tabled(cell) for cell in cells)
+    return not has_number and any(is_tabled(x.strip(" ()[]")) or x.strip() == "-" for x in cells)
+
+
+def _with_unit(name: str, cell: str, line: int) -> str:
+    units, own = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell.strip()), parse_heading(name).units
+    if own and units not in ("", "-", own):
+        raise FileError(f"{name!r} has another unit under it, {cell!r}", line)
+    return name if own or units in ("", "-") else f"{name.strip()} ({units})"
 
 
 def read_rows(

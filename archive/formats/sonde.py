@@ -11,6 +11,7 @@ from archive.formats.geolocation import geolocation
 from archive.formats.measured import Measured
 from archive.model import Array, Batch, Columns, Origin, Profiles, concatenate
 
+_FAR = 2**62  # a time beyond this is as wrong, but would not fit its array
 ANCILLARY_TEMPERATURE = (
     "temperature is the profile that the retrieval used, not its own measurement"
 )
@@ -34,7 +35,7 @@ class Sounding:
 def batch_of_soundings(found: list[Sounding], origin: Origin, notes: list[str]) -> Batch:
     position_lines = [each.position_line for each in found if each.position_line]
     soundings = geolocation(
-        np.array([each.time for each in found]),
+        np.array([min(max(each.time, -_FAR), _FAR) for each in found]),
         np.array([each.latitude for each in found]),
         np.array([each.longitude for each in found]),
         position_lines if len(position_lines) == len(found) else None,

@@ -14,14 +14,14 @@ from archive.formats.table_soundings import places_of_rows
 from archive.model import Batch, Origin, take_rows
 from archive.times import SECOND
 
-_OWN_HEADINGS = re.compile(r"ice.?point.?temperature.*humidity.?wrt.?ice", re.IGNORECASE)
+_OWN_HEADINGS = re.compile(r"(?=.*ice.?point.?temperature).*humidity.?wrt.?ice", re.IGNORECASE)
 _COORDINATES = {"pressure": ("pressure_hpa", "hPa"), "altitude": ("altitude_km", "km")}
 _VARIABLES = ("temperature", "relative_humidity")
 _LONGEST_PAUSE = 1800 * SECOND
 
 
 def recognises(content: Content) -> bool:
-    if not content.is_text or not any(_OWN_HEADINGS.search(x[:2000]) for x in content.lines[:100]):
+    if not content.is_text or not any(_OWN_HEADINGS.match(x[:2000]) for x in content.lines[:100]):
         return False
     return find_heading_row(content) is not None
 

@@ -54,3 +54,12 @@ def test_another_code_page_can_be_named():
     path = files.write("a.csv", files.woudc_text(platform="STN,96,Hradec Králové č"), "cp1250")
     assert "--encoding" in files.read(path).notes[0]
     assert files.read(path, encoding="cp1250").soundings["station"][0] == "Hradec Králové č"
+
+
+def test_one_stray_byte_does_not_garble_the_rest():
+    Path("a.csv").write_bytes(
+        b"* caf\xe9\n" + files.woudc_text(platform="STN,1,Sodankylä").encode()
+    )
+    batch = files.read("a.csv")
+    assert batch.soundings["station"][0] == "Sodankylä"
+    assert "1 bytes are not UTF-8" in batch.notes[0]

@@ -126,3 +126,18 @@ def test_a_drifting_balloon_is_not_stored_as_many_profiles():
     rows = profile(1, np.geomspace(1000, 10, 30), latitude=np.linspace(50, 50.3, 30))
     with pytest.raises(FileError, match="balloon's track"):
         files.read(long_csv("a.csv", rows))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,lat,lon,p,O3\nUTC,deg,deg,[hPa],ppbv\n2020-01-01 12:00,1,2,10.5,1500.5\n",
+        "time,lat,lon,p\uff08hPa\uff09,O3 (ppbv)\n2020-01-01 12:00,1,2,10.5,1500.5\n",
+        'time,lat,lon,p (hPa),O3 (ppbv)\n2020-01-01 12:00,1,2,10.5,"1,500.5"\n',
+        "time;lat;lon;p (hPa);O3 (ppbv)\n2020-01-01 12:00;1;2;10,5;1.500,5\n",
+    ],
+    ids=["row of units", "wide brackets", "grouped by commas", "grouped by points"],
+)
+def test_forms_that_have_one_reading(text):
+    levels = files.variable(files.read(files.write("a.csv", text)), "O3").per_level
+    assert (levels["pressure_hpa"][0], levels["value"][0]) == (10.5, 1.5005)
