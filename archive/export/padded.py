@@ -115,7 +115,7 @@ def _check_size(values: int) -> None:
     if values > limits.MAX_ARRAY_VALUES:
         raise LimbaseError(
             f"An array would have over {limits.MAX_ARRAY_VALUES:,} values, which is the limit for "
-            "netCDF. Export a shorter time, or to Parquet."
+            "netCDF. Export a shorter time or fewer variables, or to Parquet."
         )
 
 

@@ -32,6 +32,11 @@ def container_kind(start: bytes) -> str | None:
     return "tar" if start[257:262] == b"ustar" else None
 
 
+def is_container(path: Path) -> bool:
+    with plain_errors(), path.open("rb") as stream:
+        return container_kind(unpacking(stream).read(_BLOCK)) is not None
+
+
 @contextmanager
 def members_of(path: Path) -> Iterator[list[Member] | None]:
     """None for anything but an archive. Load the members in the order given."""

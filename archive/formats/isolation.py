@@ -3,6 +3,7 @@
 import faulthandler
 import gc
 import os
+import pickle
 import shutil
 import signal
 import tempfile
@@ -10,20 +11,25 @@ import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from multiprocessing import Pipe
-from typing import Any, Generic, NoReturn, Self, TypeVar
+from typing import IO, Any, Generic, NoReturn, Self, TypeVar
 
 from archive.errors import FileError
 from archive.formats import limits
-from archive.formats.content import HDF5_SIGNATURE, Content
+from archive.formats.content import Content
 
 Result = TypeVar("Result")
 
 # A larger file is handed over by a new fork, which copies nothing.
 _LARGEST_SENT = 64 * 2**20
-# Another thread's child must not inherit this one's pipe, or a half-imported module.
+# Another thread's child must not inherit this one's end of its pipe.
 _FORKING = threading.Lock()
+
+
+def _nameless_file() -> IO[bytes]:
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("limbase"), "w+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
 
 
 class Isolated(Generic[Result]):
@@ -36,31 +42,39 @@ class Isolated(Generic[Result]):
     def __init__(self, work: Callable[[Content], Result]) -> None:
         self._work = work
         self._child: int | None = None
-        self._content = Content(b"")
+        self._content, self._is_busy = Content(b""), False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop()
+        self.stop()
 
     def submit(self, content: Content) -> None:
-        self._content = content
+        """A result that was not collected is dropped, unless it is of the same content."""
+        if self._is_busy and content is self._content:
+            return None
+        if self._is_busy:
+            self.stop()
+        self._content, self._is_busy = content, True
         if not hasattr(os, "fork"):
-            return
+            return None
         if self._child and len(content.data) <= _LARGEST_SENT:
             with suppress(OSError):
                 return self._pipe.send(content)
-        self._stop()
-        self._start()
+        self.stop()
+        return self._start()
 
     def result(self) -> Result:
+        self._is_busy = False
         if self._child is None:
             return self._work(self._content)
         try:
-            result = self._pipe.recv()
+            self._pipe.recv()
         except (EOFError, OSError):
-            raise FileError(self._cause_of_death(self._stop())) from None
+            raise FileError(self._cause_of_death(self.stop())) from None
+        with self._from_start("rb") as stream:
+            result = pickle.load(stream)
         if isinstance(result, Exception):
             raise result
         return result
@@ -68,15 +82,20 @@ class Isolated(Generic[Result]):
     def distrust(self) -> None:
         """After a failure, which may have corrupted a library's memory."""
         if not self._content.is_text:
-            self._stop()
+            self.stop()
+
+    def _from_start(self, mode: str) -> IO[Any]:
+        """With a new buffer each time, since the other process changes the file."""
+        self._results.seek(0)
+        return os.fdopen(self._results.fileno(), mode, closefd=False)
 
     def _start(self) -> None:
         self._scratch = tempfile.mkdtemp(prefix="limbase-")
+        # Through a pipe, a result could not be handed over while the parent is busy.
+        self._results = _nameless_file()
         with _FORKING, warnings.catch_warnings():
             # Python warns of forking beside threads; the child uses none of theirs.
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-            if self._content.data.startswith(HDF5_SIGNATURE):
-                import_module("h5py")  # here, so that later children have it
             self._pipe, far_end = Pipe()
             self._child = os.fork()
             if not self._child:
@@ -96,7 +115,10 @@ class Isolated(Generic[Result]):
                 signal.alarm(limits.seconds_to_read(len(content.data)))
                 result = self._attempt(content)
                 signal.alarm(0)
-                pipe.send(result)
+                with self._from_start("wb") as stream:
+                    pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+                del result
+                pipe.send("done")
                 content = pipe.recv()
         finally:
             os._exit(1)
@@ -109,12 +131,13 @@ class Isolated(Generic[Result]):
         except Exception as error:
             return FileError(f"it could not be read: {type(error).__name__}: {error}")
 
-    def _stop(self) -> int:
+    def stop(self) -> int:
         """The child's exit code, which is negative for a signal."""
         if self._child is None:
             return 0
         child, self._child = self._child, None
         self._pipe.close()
+        self._results.close()
         status = 0
         with suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGKILL)

@@ -26,7 +26,7 @@ def open_netcdf(content: Content) -> Any:
     """
     try:
         try:
-            return _from_bytes(content.data)
+            return _whole(_from_bytes(content.data), content)
         except PermissionError:
             # The library reads a header in pages, the last of which can overrun a small file.
             if _last_values(content.data, b"\0") != _last_values(content.data, b"\x55"):
@@ -35,6 +35,18 @@ def open_netcdf(content: Content) -> Any:
     except Exception as error:  # netCDF4 reports damage by many types
         cause = "it ends too early" if isinstance(error, PermissionError) else error
         raise FileError(f"damaged or cut-off netCDF: {cause}") from None
+
+
+def _whole(dataset: Any, content: Content) -> Any:
+    """HDF5 checks its own length. In netCDF-3 a cut shows only in the variables that it reaches."""
+    if content.data.startswith(b"CDF") and not content.memo.get("is whole"):
+        try:
+            _ends(dataset)
+        except RuntimeError:
+            dataset.close()
+            raise EOFError("it ends before its data does") from None
+        content.memo["is whole"] = True
+    return dataset
 
 
 def _from_bytes(data: bytes) -> Any:
@@ -46,10 +58,17 @@ def _from_bytes(data: bytes) -> Any:
 def _last_values(data: bytes, padding: bytes) -> list[bytes]:
     """The end of each variable, which depends on the padding only if the file was cut."""
     with _from_bytes(data + padding * _PADDING) as dataset:
-        dataset.set_auto_maskandscale(False)
-        dataset.set_auto_chartostring(False)
-        variables = (each for each in dataset.variables.values() if each.size)
-        return [np.asarray(each[(-1,) * each.ndim]).tobytes() for each in variables]
+        return _ends(dataset)
+
+
+def _ends(dataset: Any) -> list[bytes]:
+    dataset.set_auto_maskandscale(False)
+    dataset.set_auto_chartostring(False)
+    variables = (each for each in dataset.variables.values() if each.size)
+    ends = [np.asarray(each[(-1,) * each.ndim]).tobytes() for each in variables]
+    dataset.set_auto_maskandscale(True)
+    dataset.set_auto_chartostring(True)
+    return ends
 
 
 def numbers(variable: Any, where: Any = ...) -> Array:

@@ -13,7 +13,7 @@ from archive import formats
 from archive.errors import FileError, LimbaseError, StoreError
 from archive.formats.content import TextOptions
 from archive.jobs.file_run import FileOutcome, Progress, files_under, shown
-from archive.jobs.reading import Reading, read_files
+from archive.jobs.reading import FileReader, Reading
 from archive.model import Batch, column_or_missing
 from archive.store import catalogue, sources
 from archive.store.database import Database, Location
@@ -55,8 +55,8 @@ def dry_run(
                 return sources.is_stored(connection, file)
 
         total = len(files)
-        reading_all = read_files(files, chosen, options or TextOptions(), is_stored)
-        for reading in stack.enter_context(reading_all):
+        reader_of_files = stack.enter_context(FileReader(chosen, options or TextOptions()))
+        for reading in reader_of_files.readings(files, is_stored):
             total += len(reading.further_members)
             batch, about = reading.result, {"path": reading.label, "reader": reading.reader}
             if isinstance(batch, FileError):

@@ -28,6 +28,16 @@ _WRITERS: dict[str, Callable[[Path, Contents], None]] = {
 _BY_SUFFIX = {".nc": "cf", ".csv": "csv", ".parquet": "parquet"}
 
 
+class _AccountByVariable(Account):
+    @property
+    def screening_lines(self) -> list[str]:
+        return [
+            f"{scan.variable}: {line}" if len(self.scans) > 1 else line
+            for scan in self.scans
+            for line in Account(self.request, [scan]).screening_lines
+        ]
+
+
 def format_for(path: Path, form: str | None) -> str:
     if form is None and path.suffix.lower() not in _BY_SUFFIX:
         raise UsageError(f"{path}: end it in {', '.join(_BY_SUFFIX)}, or give --format.")
@@ -55,7 +65,7 @@ def export(
         raise UsageError("`export` writes what is stored, and takes no --air or --humidity.")
     if not path.absolute().parent.is_dir():
         raise LimbaseError(f"{path}: its folder does not exist.")
-    account, counts = Account(request), Counter[str]()
+    account, counts = _AccountByVariable(request), Counter[str]()
     with Database(location) as database, database.reading() as connection:
         if path.exists() and Path(database.label).exists() and path.samefile(database.label):
             raise UsageError(f"{path} is the archive itself.")

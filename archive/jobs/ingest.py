@@ -10,7 +10,7 @@ from archive import formats
 from archive.errors import FileError, StoreError
 from archive.formats.content import TextOptions
 from archive.jobs.file_run import FileOutcome, FileRun, Progress, file_run, shown
-from archive.jobs.reading import Reading, read_files
+from archive.jobs.reading import FileReader, Reading
 from archive.store import fields, sources
 from archive.store.database import Location
 
@@ -29,26 +29,32 @@ def ingest(
     settings = {"reader": reader and shown(os.fspath(reader))} | asdict(options)
     if chosen and chosen.mapping:
         settings["mapping"] = json.loads(chosen.mapping)
-    with file_run(location, "ingest", dataset, paths, settings, progress) as run:
-        files = dict(run.files)
-
-        def source(reading: Reading) -> sources.SourceFile:
-            file = files[reading.path]
-            file = replace(file, sha256=reading.sha256, reader=reading.reader)
-            if reading.member:
-                name = shown(Path(reading.member).name)
-                file = replace(file, name=name, path=reading.within(file.path))
-            return replace(file, recipe=chosen.recipe if chosen else None)
-
-        def is_stored(reading: Reading) -> bool:
-            with run.database.reading() as connection:
-                return sources.is_stored(connection, source(reading))
-
-        with read_files([path for path, _ in run.files], chosen, options, is_stored) as readings:
-            for reading in readings:
-                run.members.extend(reading.further_members)
-                _store(run, reading, source(reading))
+    given = [Path(path) for path in paths]
+    with FileReader(chosen, options) as reader_of_files:
+        if given:
+            reader_of_files.start_on(given[0])
+        with file_run(location, "ingest", dataset, given, settings, progress) as run:
+            _store_all(run, reader_of_files, chosen.recipe if chosen else None)
     return run
+
+
+def _store_all(run: FileRun, reader: FileReader, recipe: str | None) -> None:
+    files = dict(run.files)
+
+    def source(reading: Reading) -> sources.SourceFile:
+        file = files[reading.path]
+        if reading.member:
+            name = shown(Path(reading.member).name)
+            file = replace(file, name=name, path=reading.within(file.path))
+        return replace(file, sha256=reading.sha256, reader=reading.reader, recipe=recipe)
+
+    def is_stored(reading: Reading) -> bool:
+        with run.database.reading() as connection:
+            return sources.is_stored(connection, source(reading))
+
+    for reading in reader.readings([path for path, _ in run.files], is_stored):
+        run.members.extend(reading.further_members)
+        _store(run, reading, source(reading))
 
 
 def _store(run: FileRun, reading: Reading, file: sources.SourceFile) -> None:

@@ -1,14 +1,15 @@
 """Files and the members of archives as batches, each read while the one before it is stored."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Self
 
 from archive import formats
 from archive.errors import FileError
-from archive.formats.containers import members_of
+from archive.formats.containers import is_container, members_of
 from archive.formats.content import Content, TextOptions, load
 from archive.formats.isolation import Isolated
 from archive.jobs.file_run import shown
@@ -34,15 +35,77 @@ class Reading:
         return self.within(self.path)
 
 
-@contextmanager
-def read_files(
-    paths: Iterable[Path],
-    chosen: formats.Chosen | None,
-    options: TextOptions,
-    is_stored: Callable[[Reading], bool],
-) -> Iterator[Iterator[Reading]]:
-    with Isolated(partial(_parse, chosen)) as worker, closing(_loaded(paths, options)) as loaded:
-        yield _one_ahead(loaded, worker, is_stored)
+_Loaded = tuple[Reading, Content | None]
+
+
+class FileReader:
+    def __init__(self, chosen: formats.Chosen | None, options: TextOptions) -> None:
+        self._options, self._cleanup = options, ExitStack()
+        self._worker = self._cleanup.enter_context(Isolated(partial(_parse, chosen)))
+        self._early: dict[Path, Content] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def start_on(self, path: Path) -> None:
+        """Read the first file while the caller opens the database."""
+        with suppress(FileError):
+            if path.is_file() and not is_container(path):
+                self._early[path] = load(path, self._options)
+                self._worker.submit(self._early[path])
+
+    def readings(
+        self, paths: Iterable[Path], is_stored: Callable[[Reading], bool]
+    ) -> Iterator[Reading]:
+        waiting = None
+        for reading, content in self._cleanup.enter_context(closing(self._loaded(paths))):
+            done: list[Reading] = [self._collected(waiting)] if waiting else []
+            waiting = reading if content and not is_stored(reading) else None
+            if content and waiting:
+                self._worker.submit(content)
+            yield from done if waiting else [*done, reading]
+        done = [self._collected(waiting)] if waiting else []
+        self._worker.stop()  # while it lives, each page that this process writes to is copied
+        yield from done
+
+    def _loaded(self, paths: Iterable[Path]) -> Generator[_Loaded, None, None]:
+        for path in paths:
+            if content := self._early.pop(path, None):
+                yield Reading(path, sha256=content.sha256), content
+                continue
+            try:
+                with members_of(path) as members:
+                    if members is None:
+                        yield self._attempt(Reading(path), partial(load, path))
+                        continue
+                    further = tuple(each.name for each in members[1:])
+                    for member in members:
+                        yield self._attempt(Reading(path, member.name, further), member.load)
+                        further = ()
+            except FileError as error:
+                yield Reading(path, result=error), None
+
+    def _attempt(self, reading: Reading, load_it: Callable[[TextOptions], Content]) -> _Loaded:
+        try:
+            content = load_it(self._options)
+        except FileError as error:
+            return replace(reading, result=error), None
+        return replace(reading, sha256=content.sha256), content
+
+    def _collected(self, reading: Reading) -> Reading:
+        result: Batch | FileError
+        try:
+            reader, result = self._worker.result()
+        except FileError as error:
+            reader, result = None, error
+        if isinstance(result, FileError):
+            self._worker.distrust()
+        elif reading.member and result.fields and result.content is None:
+            result = FileError("so large an analysis is read from its own path; unpack it first")
+        return replace(reading, reader=reader, result=result)
 
 
 def _parse(chosen: formats.Chosen | None, content: Content) -> _Parsed:
@@ -51,58 +114,3 @@ def _parse(chosen: formats.Chosen | None, content: Content) -> _Parsed:
         return chosen.name, formats.read(content, chosen)
     except FileError as error:
         return chosen.name if chosen else None, error
-
-
-def _loaded(
-    paths: Iterable[Path], options: TextOptions
-) -> Generator[tuple[Reading, Content | None], None, None]:
-    def attempt(
-        reading: Reading, load_it: Callable[[TextOptions], Content]
-    ) -> tuple[Reading, Content | None]:
-        try:
-            content = load_it(options)
-        except FileError as error:
-            return replace(reading, result=error), None
-        return replace(reading, sha256=content.sha256), content
-
-    for path in paths:
-        try:
-            with members_of(path) as members:
-                if members is None:
-                    yield attempt(Reading(path), partial(load, path))
-                    continue
-                further = tuple(each.name for each in members[1:])
-                for member in members:
-                    yield attempt(Reading(path, member.name, further), member.load)
-                    further = ()
-        except FileError as error:
-            yield Reading(path, result=error), None
-
-
-def _one_ahead(
-    loaded: Iterable[tuple[Reading, Content | None]],
-    worker: Isolated[_Parsed],
-    is_stored: Callable[[Reading], bool],
-) -> Iterator[Reading]:
-    waiting = None
-    for reading, content in loaded:
-        done: list[Reading] = [_collected(waiting, worker)] if waiting else []
-        waiting = reading if content and not is_stored(reading) else None
-        if content and waiting:
-            worker.submit(content)
-        yield from done if waiting else [*done, reading]
-    if waiting:
-        yield _collected(waiting, worker)
-
-
-def _collected(reading: Reading, worker: Isolated[_Parsed]) -> Reading:
-    result: Batch | FileError
-    try:
-        reader, result = worker.result()
-    except FileError as error:
-        reader, result = None, error
-    if isinstance(result, FileError):
-        worker.distrust()
-    elif reading.member and result.fields and result.content is None:
-        result = FileError("an analysis of this size is read from its own path; unpack it first")
-    return replace(reading, reader=reader, result=result)

@@ -2,12 +2,14 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 
+from archive.errors import FileError
 from archive.flags import Flag
 from archive.formats.catalogue import MEASURED, READERS
 from archive.jobs.dry_run import dry_run
@@ -220,3 +222,10 @@ def test_harp_reads_the_geoms_lidar_alike(shared, tool):
     theirs, ours = (levels(b, "O3_number_density") for b in (files.read("harp.nc"), batch))
     for column in ("value", "altitude_km", "pressure_hpa"):
         assert ours[column] == pytest.approx(theirs[column], rel=1e-12)
+
+
+def test_a_cut_that_spares_the_variables_read_is_still_reported(shared):
+    data = min((shared / "data/cosmic_wetprf").iterdir()).read_bytes()
+    Path("cut.nc").write_bytes(data[:-200])
+    with pytest.raises(FileError, match="cut-off netCDF"):
+        files.read("cut.nc")
