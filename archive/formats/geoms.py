@@ -4,6 +4,7 @@ Variables are found by their names, which all templates build alike, since old f
 """
 
 import json
+import math
 import re
 from dataclasses import replace
 
@@ -65,9 +66,11 @@ class _File:
                 "gas, temperature or humidity; columns are not stored"
             )
         first = self.quantities[0][0]
-        self.levels = self.arrays[first].shape[self._axes(first).index("level")]
         self.days = self.raw(self.require("DATETIME")).ravel()
         self.times = 1 if self.is_flight else len(self.days)
+        # An axis of length one may be left out of the array.
+        times = self.times if "time" in self._axes(first) else 1
+        self.levels = math.prod(self.arrays[first].shape) // max(times, 1)
         limits.check_levels(self.levels)
 
     def find(self, *names: str) -> str | None:

@@ -26,6 +26,10 @@ _VARIABLES = ("O3", "O3_number_density", "H2O", "temperature", "relative_humidit
 _NDACC_START = re.compile(r"\d\d-[A-Z]{3}-\d{4} \d\d:\d\d:\d\d", re.IGNORECASE)
 _NDACC_STATION = slice(32, 44)
 _FROM_MIDNIGHT = re.compile(r"\b(from|since) 0+(:00)? ?(h|ut)|\but\b|\butc\b|\bgmt\b")
+_LOCAL = r"\b(local|lt|lst)\b"
+_OTHER_ORIGIN = re.compile(
+    rf"{_LOCAL}|hh:?mm|\bjan|year|month|\b(19|20)\d\d\b|(since|after) launch"
+)
 _STEPS = {"second": SECOND, "minute": 60 * SECOND, "hour": HOUR, "day": DAY}
 _END = re.compile(r"\b(end|stop|ending|last|duration|integration|averaging)\b")
 _IN_COMMENTS = re.compile(r"(\d+\.\d+)\s*°?\s*([NS])\b[\s,;]*(\d+\.\d+)\s*°?\s*([EW])\b")
@@ -154,12 +158,9 @@ def _degrees(file: Ames, record: Record, chosen: _Chosen, name: str) -> float:
         given = [(file.names[track[0]].casefold(), at_launch(record.columns[track[0]], name))]
     if given:
         text, value = given[0]
-        is_reversed = re.search(r"\b(west|south|w|s)\b", text)
-        if is_reversed and re.search(r"\b(east|north|e|n)\b|negative|[-<]", text) is None:
-            return -value if value <= 180 else 360 - value
-        if re.search(r"(west|south)\w* (is )?positive|positive (to the )?(west|south)", text):
-            return -value
-        return value
+        if not _counts_backwards(text):
+            return value
+        return -value if value <= 180 else 360 - value
     if match := _IN_COMMENTS.search("\n".join(file.comments)):
         number, side = match.groups()[:2] if name == "latitude" else match.groups()[2:]
         return -float(number) if side in "SW" else float(number)
@@ -168,11 +169,21 @@ def _degrees(file: Ames, record: Record, chosen: _Chosen, name: str) -> float:
     )
 
 
+def _counts_backwards(name: str) -> bool:
+    """Whether a position is in degrees west or south."""
+    back = r"(?<![\w'])(west|south|w|s)\b"
+    if re.search(rf"{back} (is )?positive|positive (to the |for )?{back}", name):
+        return True
+    names_a_sign = re.search(r"\b(east|north|e|n|negative|minus)\b|[<+]|-(?! ?\d)", name)
+    return bool(re.search(back, name)) and not names_a_sign
+
+
 def _step_from_midnight(name: str) -> int | None:
     """The unit of a time such as 'Launch time (decimal UT hours from 0 hours on DATE)'."""
     name = name.casefold()
-    unit = re.search(r"second|minute|hour|\bdays\b|[(\[](s|h)[)\]]", name)
-    if not unit or not _FROM_MIDNIGHT.search(name) or re.search("local|hhmm|hh:mm", name):
+    without_origin = re.sub(r"\b(from|since) [0:]+ ?(hours?|h)\b", "", name)
+    unit = re.search(r"second|minute|hour|\bdays\b|[(\[](s|h)[)\]]", without_origin)
+    if not unit or not _FROM_MIDNIGHT.search(name) or _OTHER_ORIGIN.search(name):
         return None
     return next(step for word, step in _STEPS.items() if word[0] == (unit[1] or unit[0])[0])
 
@@ -182,7 +193,7 @@ def _time_of_record(file: Ames, record: Record) -> float | None:
     about = {
         re.sub(r"^(start(ing)?|launch|ut) ", "", name): value
         for name, value in _numbers_about(record).items()
-        if not _END.search(name) and "local" not in name
+        if not _END.search(name) and not re.search(_LOCAL, name)
     }
 
     def part(pattern: str) -> float | None:

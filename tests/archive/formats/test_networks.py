@@ -46,6 +46,27 @@ def test_an_ames_lidar(index):
     assert ozone["resolution_km"] == [0.5, 0.6] * 2
 
 
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("Longitude (degrees W) (range: 0 - 360)", -155.6),
+        ("Longitude (west positive, east negative)", -155.6),
+        ("Longitude (west negative)", 155.6),
+        ("Longitude (+E, -W)", 155.6),
+        ("The station's longitude", 155.6),
+    ],
+)
+def test_the_sign_of_an_ames_longitude(name, expected):
+    batch = read(made.ames_lidar(2110).replace("Longitude (degrees W)", name))
+    assert batch.soundings["longitude"][0] == expected
+
+
+def test_the_unit_of_an_ames_time_is_not_that_of_its_origin():
+    stated = "(Decimal UT hours from 0 hours on day given by DATE)"
+    text = made.ames_sonde().replace(stated, "from 0 hours UT (minutes)")
+    assert times(read(text)) == ["2020-01-01 00:11:30"]
+
+
 def test_ames_1001_takes_its_place_from_the_comments():
     header = ["Sonde", "0", "Time in UT seconds from 0000 hours on the data date", "3", "1 1 1"]
     header += ["-1 -1 -1", "Pressure (hPa)", "Temperature (K)", "Error (%)"]
