@@ -226,8 +226,10 @@ def test_a_sweep_shows_what_a_setting_does(limbase):
 
 @pytest.mark.parametrize("instrument", ["limb", "ground"])
 def test_the_characterisation_in_netcdf_holds_together(limbase, instrument):
+    # With such an antenna the retrieval has a ray at every layer, as the fine kernel has.
+    triangle = {"band": {"antenna_shape": [[-1, 0], [0, 1], [1, 0]]}}
     settings, group = (
-        ("uars-mls", "H2O")
+        (files.sounder(gas=triangle), "H2O")
         if instrument == "limb"
         else (files.radiometer(errors={"temperature_k": 2}), "O3")
     )
@@ -263,3 +265,33 @@ def test_the_manual_has_the_tables_that_reproduce_prints(limbase, experiment):
                 if isinstance(ours, str)
                 else float(printed) == pytest.approx(ours, abs=0.011)
             )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"gas": {"band": {"errors": {"noise": {"parameter": "offset_k", "size": 1}}}}},
+            "built-in",
+        ),
+        ({"gas": {"band": {"antenna_km": 0.5}}}, "too narrow"),
+        ({"gas": {"band": {"oscillator_ghz": 184777}}}, "check its unit"),
+        ({"scan": {"tangent_km": [88700, 50000]}}, "check its unit"),
+    ],
+)
+def test_settings_that_would_give_wrong_numbers_are_refused(limbase, changes, message):
+    assert message in limbase("characterise", files.sounder(**changes)).err
+
+
+def test_a_view_filled_with_zeros_is_dropped():
+    settings = files.sounder(simulation={"count": 1})
+    spectra, _ = Archive().simulate(settings, "made")
+    Archive().retrieve(settings, spectra, "whole")
+    with netCDF4.Dataset(spectra, "a") as file:
+        file["band5_brightness"][0, 3] = 0
+    Archive().retrieve(settings, spectra, "filled")
+    query = (
+        "SELECT value FROM levels WHERE variable = 'H2O' AND pressure_hpa < 1 AND dataset = '{}'"
+    )
+    whole, filled = (Archive().sql(query.format(name))["value"] for name in ("whole", "filled"))
+    assert (whole - filled).abs().max() < 1.5
