@@ -1,6 +1,7 @@
 """What the heading of a table's column means."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from archive.units import is_tabled
@@ -12,6 +13,9 @@ _ROLES = {
     "latitude": "latitude lat",
     "longitude": "longitude lon long lng",
     "station": "station stationname site",
+    "station_id": "stationid",
+    "ascending": "ascending",
+    "solar_zenith_deg": "solarzenithdeg",
     "pressure": "pressure press pres p airpressure",
     "altitude": "altitude alt height z geopotentialheight gpheight",
     "elapsed": "elapsed elapsedtime",
@@ -34,6 +38,11 @@ _ROLES = {
     "status": "status",
     "quality": "quality",
     "convergence": "convergence",
+    "degrees_of_freedom": "degreesoffreedom",
+    "iterations": "iterations",
+    "log_interpolation": "loginterpolation",
+    "product": "sourceproduct",
+    "version": "sourceversion",
     "simulated": "simulated",
     "dataset": "dataset",
     "bookkeeping": "profileid levelindex source",
@@ -54,7 +63,7 @@ class Heading:
 
 
 def parse_heading(text: str) -> Heading:
-    name, units = _split_units(text.strip().lstrip("#").strip())
+    name, units = _split_units(unicodedata.normalize("NFKC", text).strip().lstrip("#").strip())
     if role := _role(name):
         return Heading(text, role, units)
     words = re.split(r"[\s_-]+", name)
@@ -67,6 +76,8 @@ def parse_heading(text: str) -> Heading:
 
 
 def _variable(name: str) -> str:
+    if by_mass := re.fullmatch(r"(.+)[\s_]mass[\s_]mixing[\s_]ratio", name, re.IGNORECASE):
+        return f"{standard_name(by_mass[1])}_mass_mixing_ratio"
     form = r"[\s_](vmr|(volume[\s_])?mixing[\s_]ratio|partial[\s_]pressure|number[\s_]density)$"
     plain = standard_name(re.sub(form, "", name, flags=re.IGNORECASE))
     return re.sub(r"\s+", "_", plain)

@@ -5,16 +5,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from archive.errors import FileError
-from archive.formats.cells import DELIMITERS, NumberFormat, note_open_end
+from archive.formats.cells import DELIMITERS, NumberFormat, note_open_end, unguarded
 from archive.formats.content import Content
 from archive.formats.headings import Heading, parse_heading
 from archive.model import Array
+from archive.units import is_tabled
 
 _MAX_TITLE_LINES = 100
 _MAX_HEADING_LENGTH = 200
+_TRUTH = {"1": 1.0, "true": 1.0, "t": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "f": 0.0, "no": 0.0}
 _KEY_ROLES = {"time", "date", "latitude", "longitude", "pressure", "altitude", "variable", "value"}
-_TEXT_ROLES = {"time", "date", "station", "variable", "units", "dataset", "bookkeeping"}
+_TEXT_ROLES = {"time", "date", "station", "station_id", "variable", "units"}
+_TEXT_ROLES |= {"dataset", "product", "version", "bookkeeping"}
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,15 @@ class Sheet:
         raise FileError(f"there is no column for the {role}", self.heading_line)
 
     def text(self, heading: Heading) -> list[str]:
-        # limbase's own CSV output puts an apostrophe before what a spreadsheet would run.
-        plain = {
-            cell: re.sub(r"^'(?=[=+@-])", "", cell.strip()) for cell in set(self.columns[heading])
-        }
+        plain = {cell: unguarded(cell.strip()) for cell in set(self.columns[heading])}
         return [plain[cell] for cell in self.columns[heading]]
+
+    def truth(self, heading: Heading) -> Array:
+        cells = [cell.casefold() for cell in self.text(heading)]
+        for cell, line in zip(cells, self.lines, strict=True):
+            if cell and cell not in _TRUTH:
+                raise FileError(f"{heading.text} {cell!r} is neither true nor false", line)
+        return np.array([_TRUTH.get(cell, np.nan) for cell in cells])
 
     def numbers(self, heading: Heading) -> Array:
         return self.number_format.column(self.columns[heading], self.lines, heading.text)
@@ -66,7 +75,10 @@ def read_sheet(content: Content) -> Sheet:
     if found is None:
         raise FileError("it has no heading row that names time, position and pressure or altitude")
     start, delimiter = found
-    names, rows, lines = _rows(content, start, delimiter)
+    names, rows, lines = read_rows(content.lines[start:], start, delimiter)
+    if rows and _is_row_of_units(rows[0]):
+        line = lines.pop(0)
+        names = [_with_unit(*each, line) for each in zip(names, rows.pop(0), strict=False)]
     if not rows:
         raise FileError("there are no rows under the headings", start + 1)
     columns: dict[Heading, Sequence[str]] = {}
@@ -88,10 +100,23 @@ def read_sheet(content: Content) -> Sheet:
     return Sheet(start + 1, lines, columns, NumberFormat.detect(content, numeric, delimiter))
 
 
-def _rows(
-    content: Content, start: int, delimiter: str
+def _is_row_of_units(cells: list[str]) -> bool:
+    has_number = any(re.match(r"\s*[+-]?[.,]?\d", cell) and not is_tabled(cell) for cell in cells)
+    return not has_number and any(is_tabled(x.strip(" ()[]")) or x.strip() == "-" for x in cells)
+
+
+def _with_unit(name: str, cell: str, line: int) -> str:
+    units, own = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell.strip()), parse_heading(name).units
+    if own and units not in ("", "-", own):
+        raise FileError(f"{name!r} has another unit under it, {cell!r}", line)
+    return name if own or units in ("", "-") else f"{name.strip()} ({units})"
+
+
+def read_rows(
+    text: list[str], start: int, delimiter: str
 ) -> tuple[list[str], list[list[str]], list[int]]:
-    source = (line + "\n" for line in content.lines[start:])
+    """The headings, rows and their line numbers. `text` starts with the headings, at `start`."""
+    source = (line + "\n" for line in text)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     rows, lines = [], []
     try:
