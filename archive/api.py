@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -110,6 +110,29 @@ class Archive:
         """Measured minus modelled radiances, by any of 'channel,pressure,latitude'."""
         with Database(self._db) as database, database.reading() as connection:
             return _from_rows(summarise_residuals(connection, dataset, by.split(",")))
+
+    def export(
+        self,
+        dataset: str,
+        path: _Path,
+        *,
+        format: Literal["cf", "harp", "csv", "parquet"] | None = None,
+        variable: str | Sequence[str] | None = None,
+        **options: Any,
+    ) -> Path:
+        """Writes selected and screened profiles; by default every variable."""
+        from archive.jobs.export import export
+
+        _told(export(self._db, dataset, path, format, variable, **options), stacklevel=3)
+        return Path(path)
+
+    def standing(self, name: str) -> pd.DataFrame:
+        """A standing comparison or grid of the nightly job, period by period."""
+        from archive.jobs.nightly.standing import read_standing
+
+        if not (tables := read_standing(self._db, name)):
+            raise LimbaseError(f"{name} has no result in any period.")
+        return _frame(join_rows(tables))
 
     def datasets(self) -> pd.DataFrame:
         with Database(self._db) as database, database.reading() as connection:

@@ -10,6 +10,7 @@ from archive.errors import LimbaseError, UsageError
 from cli import option_groups as g
 from cli import options as o
 from cli.output import check_destination, emit, from_columns, replacing, say
+from cli.workers import with_workers
 
 if TYPE_CHECKING:
     from archive.jobs.analysis import Account
@@ -33,6 +34,7 @@ def screen(
     say("\n".join([account.summary, *(f"Note: {each}" for each in account.cautions)]))
 
 
+@with_workers
 @g.taking(g.VARIABLE, g.MATCHING, g.SELECTION, g.CONVERSION, g.STORE)
 def collocate(
     a: o.DatasetA,
@@ -55,6 +57,7 @@ def collocate(
     present(result.account, [result.pairs], form, output)
 
 
+@with_workers
 @g.taking(*_COMPARING, g.COLUMNS, g.GROUPING, g.ERRORS, g.STORE)
 def bias(
     a: o.DatasetA,
@@ -190,6 +193,7 @@ def comparisons(
         raise LimbaseError(f"The result differs from the stored one in {', '.join(found.differs)}.")
 
 
+@with_workers
 @g.taking(g.VARIABLE, g.LEVELS, g.COLUMNS, g.CELLS, g.SELECTION, g.CONVERSION, g.STORE)
 def grid(
     dataset: o.Dataset,

@@ -12,6 +12,7 @@ from archive.errors import UsageError
 from cli.export import export
 from cli.options import Db, Format, Formatted, option
 from cli.output import emit, say
+from cli.workers import with_workers
 
 if TYPE_CHECKING:
     from archive.formats.content import TextOptions
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_NOTES = 10
 
 
+@with_workers
 def ingest(
     paths: Annotated[
         list[Path],

@@ -10,6 +10,7 @@ from archive.errors import LimbaseError
 from cli.feed import finish_files, progress_display
 from cli.options import Dataset, Db, Format, Formatted, NewDataset, Output, option
 from cli.output import check_destination, emit, from_columns, replacing, say
+from cli.workers import with_workers
 
 Settings = Annotated[Path, typer.Argument(metavar="SETTINGS.toml", readable=False)]
 
@@ -33,6 +34,7 @@ def simulate(
     say(f"Wrote SIMULATED spectra to {spectra}, and their truth to {truth}.")
 
 
+@with_workers
 def retrieve(
     settings: Settings,
     spectra: Annotated[

@@ -3,16 +3,13 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
-from cli.options import option
+from cli.option_groups import declare, parameters, takes
 
-_OPTIONS = {
-    "workers": Annotated[
-        int | None, option("COUNT", "Start this many local workers.", "--workers")
-    ],
-    "scheduler": Annotated[str | None, option("ADDRESS", "Use this Dask cluster.", "--scheduler")],
-}
+_OPTIONS = takes(int, "workers", "COUNT", "Start this many local workers.") | takes(
+    str, "scheduler", "ADDRESS", "Use this Dask cluster."
+)
 
 
 def with_workers(command: Callable[..., None]) -> Callable[..., None]:
@@ -25,11 +22,5 @@ def with_workers(command: Callable[..., None]) -> Callable[..., None]:
         with using_workers(workers, scheduler):
             command(*arguments, **options)
 
-    added = (
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in _OPTIONS.items()
-    )
     own = inspect.signature(command).parameters.values()
-    wrapped.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapped.__annotations__ = command.__annotations__ | _OPTIONS
-    return wrapped
+    return declare(wrapped, [*own, *parameters(_OPTIONS)])

@@ -194,3 +194,17 @@ def test_a_column_on_model_levels(archive, shared):
     np.testing.assert_allclose(ours["value"], theirs["ozone_mass_mixing_ratio"] * 603448, 1e-5)
     table = archive.bias("ecmwf", "ecmwf", variable="O3", distance="1km", time="1h")
     np.testing.assert_allclose(table["mean_diff"], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("day", "mean", "spread"), [("2017-07-11", 0.03, 0.14), ("2017-10-24", 0.07, 0.11)]
+)
+def test_the_payerne_twin_sondes(limbase, shared, day, mean, spread):
+    for name in ("RS41", "RS92"):
+        Archive().ingest((shared / "data/gruan").glob(f"PAY*{name}*"), name)
+    levels = ",".join(map(str, np.geomspace(900, 15, 200)))
+    command = "bias RS41 RS92 --variable temperature --distance 10km --time 1h --differences d.csv"
+    assert limbase(command, "--levels", levels, "--start", day, "--end", day).status == 0
+    found = pd.read_csv("d.csv")["difference"]
+    assert len(found) == 200
+    assert (found.mean(), found.std()) == pytest.approx((mean, spread), abs=0.01)

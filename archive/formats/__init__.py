@@ -38,6 +38,14 @@ class Chosen:
         """A file is read again when its mapping has changed."""
         return self.mapping and hashlib.sha256(self.mapping.encode()).hexdigest()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A module cannot be pickled, so a worker looks it up again.
+        return (
+            (Chosen, (self.name, self.reader, self.mapping))
+            if self.mapping
+            else (choose, (self.name,))
+        )
+
 
 @cache
 def outside_readers() -> dict[str, Any]:
@@ -66,6 +74,12 @@ def choose(name: str) -> Chosen:
         return Chosen(name, outside_readers()[name].load())
     except Exception as error:  # another package's code can raise anything
         raise UsageError(f"The reader {name} could not be loaded: {error}") from error
+
+
+@cache
+def import_readers() -> None:
+    for name in (*(f"{__name__}.{each.module}" for each in READERS.values()), "h5py", "netCDF4"):
+        import_module(name)
 
 
 def _candidates() -> Iterator[str]:

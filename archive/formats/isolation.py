@@ -70,11 +70,12 @@ class Isolated(Generic[Result]):
         if self._child is None:
             return self._work(self._content)
         try:
-            self._pipe.recv()
+            result = self._pipe.recv()
         except (EOFError, OSError):
             raise FileError(self._cause_of_death(self.stop())) from None
-        with self._from_start("rb") as stream:
-            result = pickle.load(stream)
+        if result is None:
+            with self._from_start("rb") as stream:
+                result = pickle.load(stream)
         if isinstance(result, Exception):
             raise result
         return result
@@ -113,12 +114,13 @@ class Isolated(Generic[Result]):
             while True:
                 # The alarm ends a loop inside a C library too, even if the parent is gone.
                 signal.alarm(limits.seconds_to_read(len(content.data)))
-                result = self._attempt(content)
+                result: Result | FileError | None = self._attempt(content)
                 signal.alarm(0)
-                with self._from_start("wb") as stream:
-                    pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
-                del result
-                pipe.send("done")
+                with suppress(OSError):  # past a limit on file size, the pipe takes it
+                    with self._from_start("wb") as stream:
+                        pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+                    result = None
+                pipe.send(result)
                 content = pipe.recv()
         finally:
             os._exit(1)

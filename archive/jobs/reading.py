@@ -14,6 +14,7 @@ from archive.formats.content import Content, TextOptions, load
 from archive.formats.isolation import Isolated
 from archive.jobs.file_run import shown
 from archive.model import Batch
+from archive.workers import shared_out, worker_count
 
 _Parsed = tuple[str | None, Batch | FileError]
 
@@ -40,7 +41,7 @@ _Loaded = tuple[Reading, Content | None]
 
 class FileReader:
     def __init__(self, chosen: formats.Chosen | None, options: TextOptions) -> None:
-        self._options, self._cleanup = options, ExitStack()
+        self._chosen, self._options, self._cleanup = chosen, options, ExitStack()
         self._worker = self._cleanup.enter_context(Isolated(partial(_parse, chosen)))
         self._early: dict[Path, Content] = {}
 
@@ -53,21 +54,28 @@ class FileReader:
     def start_on(self, path: Path) -> None:
         """Read the first file while the caller opens the database."""
         with suppress(FileError):
-            if path.is_file() and not is_container(path):
+            if not worker_count() and path.is_file() and not is_container(path):
                 self._early[path] = load(path, self._options)
                 self._worker.submit(self._early[path])
 
     def readings(
         self, paths: Iterable[Path], is_stored: Callable[[Reading], bool]
     ) -> Iterator[Reading]:
+        loaded = self._cleanup.enter_context(closing(self._loaded(paths)))
+        if worker_count():
+            wanted = (
+                (r, content if content and not is_stored(r) else None) for r, content in loaded
+            )
+            yield from shared_out(partial(_read_on_worker, self._chosen), wanted)
+            return
         waiting = None
-        for reading, content in self._cleanup.enter_context(closing(self._loaded(paths))):
-            done: list[Reading] = [self._collected(waiting)] if waiting else []
+        for reading, content in loaded:
+            done: list[Reading] = [_collected(self._worker, waiting)] if waiting else []
             waiting = reading if content and not is_stored(reading) else None
             if content and waiting:
                 self._worker.submit(content)
             yield from done if waiting else [*done, reading]
-        done = [self._collected(waiting)] if waiting else []
+        done = [_collected(self._worker, waiting)] if waiting else []
         self._worker.stop()  # while it lives, each page that this process writes to is copied
         yield from done
 
@@ -95,17 +103,29 @@ class FileReader:
             return replace(reading, result=error), None
         return replace(reading, sha256=content.sha256), content
 
-    def _collected(self, reading: Reading) -> Reading:
-        result: Batch | FileError
-        try:
-            reader, result = self._worker.result()
-        except FileError as error:
-            reader, result = None, error
-        if isinstance(result, FileError):
-            self._worker.distrust()
-        elif reading.member and result.fields and result.content is None:
-            result = FileError("so large an analysis is read from its own path; unpack it first")
-        return replace(reading, reader=reader, result=result)
+
+def _collected(child: Isolated[_Parsed], reading: Reading) -> Reading:
+    result: Batch | FileError
+    try:
+        reader, result = child.result()
+    except FileError as error:
+        reader, result = None, error
+    if isinstance(result, FileError):
+        child.distrust()
+    elif reading.member and result.fields and result.content is None:
+        result = FileError("so large an analysis is read from its own path; unpack it first")
+    return replace(reading, reader=reader, result=result)
+
+
+def _read_on_worker(chosen: formats.Chosen | None, loaded: _Loaded) -> Reading:
+    """In a child here too, or a file that crashes its reader would take the workers with it."""
+    reading, content = loaded
+    if content is None:
+        return reading
+    formats.import_readers()  # once, and not in every child
+    with Isolated(partial(_parse, chosen)) as child:
+        child.submit(content)
+        return _collected(child, reading)
 
 
 def _parse(chosen: formats.Chosen | None, content: Content) -> _Parsed:

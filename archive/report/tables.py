@@ -18,22 +18,36 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_PER_SLICE = 50_000
 
 
-def from_columns(parts: Iterable[Mapping[str, Any]], simulated: bool = False) -> Table:
-    """Rows from one or more sets of numpy columns. Simulated results say so in a last column."""
-    first, rest = next(parts := iter(parts)), parts
+class _ColumnRows:
+    """Rows that are still columns, which lets CSV write numbers a column at a time."""
 
-    def rows() -> Iterator[Row]:
-        for columns in chain([first], rest):
+    def __init__(self, parts: Iterable[Mapping[str, Any]], simulated: bool) -> None:
+        self._parts, self._simulated = parts, simulated
+
+    def slices(self) -> Iterator[list[Any]]:
+        import numpy as np
+
+        for columns in self._parts:
             for start in range(0, len(next(iter(columns.values()))), _ROWS_PER_SLICE):
-                lists = [
-                    (values.astype("datetime64[us]") if name == "time" else values)[
-                        start : start + _ROWS_PER_SLICE
-                    ].tolist()
+                part = slice(start, start + _ROWS_PER_SLICE)
+                arrays = [
+                    values[part].astype("datetime64[us]") if name == "time" else values[part]
                     for name, values in columns.items()
                 ]
-                yield from zip(*lists, *[[1] * len(lists[0])] * simulated, strict=True)
+                yield arrays + [np.ones(len(arrays[0]), int)] * self._simulated
 
-    return [*first, *["simulated"] * simulated], rows()
+    def __iter__(self) -> Iterator[Row]:
+        return chain.from_iterable(map(_rows, self.slices()))
+
+
+def _rows(arrays: list[Any]) -> Iterator[Row]:
+    return zip(*(each.tolist() for each in arrays), strict=True)
+
+
+def from_columns(parts: Iterable[Mapping[str, Any]], simulated: bool = False) -> Table:
+    """Rows from one or more sets of numpy columns. Simulated results say so in a last column."""
+    first = next(parts := iter(parts))
+    return [*first, *["simulated"] * simulated], _ColumnRows(chain([first], parts), simulated)
 
 
 def plain_cell(value: Any) -> Any:
@@ -60,13 +74,39 @@ def _csv_cell(value: Any) -> Any:
 
 
 def write_csv(stream: TextIO, names: Sequence[str], rows: Iterable[Row]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_csv_cell, names))
+    _write_rows(stream, [names])
+    if not isinstance(rows, _ColumnRows):
+        return _write_rows(stream, rows)
+    for arrays in rows.slices():
+        if len(arrays) > 1 and all(map(_has_json_form, arrays)):
+            lines = map(b",".join, zip(*map(_numbers_as_text, arrays), strict=True))
+            stream.write(b"\n".join(lines).decode() + "\n")
+        else:
+            _write_rows(stream, _rows(arrays))
+    return None
+
+
+def _write_rows(stream: TextIO, rows: Iterable[Row]) -> None:
     # Plain numbers are nearly all cells, and are let through without a call.
-    writer.writerows(
+    csv.writer(stream, lineterminator="\n").writerows(
         [cell if type(cell) in (int, float) and cell == cell else _csv_cell(cell) for cell in row]
         for row in rows
     )
+
+
+def _has_json_form(values: Any) -> bool:
+    """JSON would write an infinity as missing."""
+    kind = values.dtype.kind
+    return kind in "bi" or (kind == "f" and not (abs(values) == math.inf).any())
+
+
+def _numbers_as_text(values: Any) -> list[bytes]:
+    """The shortest digits that read back the same, ten times as fast as `repr` finds them."""
+    import orjson
+
+    native = values.astype(float if values.dtype.kind == "f" else int)
+    text = orjson.dumps(native, option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].replace(b"null", b"").split(b",")
 
 
 def printable(text: str) -> str:

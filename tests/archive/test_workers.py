@@ -90,3 +90,13 @@ def test_a_users_error_comes_back_as_itself(cluster):
         pytest.raises(LimbaseError, match="no archive"),
     ):
         list(shared_out(partial(Archive.sql, Archive("absent.db")), ["SELECT 1"]))
+
+
+def test_ingest_by_command_with_a_bad_file_and_a_named_reader(cluster, limbase):
+    paths = day_file("limb", 1), files.write("bad.nc", "no netCDF"), day_file("limb", 2)
+    result = limbase(
+        "ingest --dataset a --reader harp --scheduler", cluster.scheduler_address, *paths
+    )
+    assert result.status == 1 and "FAILED bad.nc" in result.err
+    Archive("serial.db").ingest(paths, "a")
+    pd.testing.assert_frame_equal(content("serial.db"), content("limbase.db"))

@@ -109,6 +109,10 @@ def test_the_recipes(demo, limbase, monkeypatch):
         table = limbase("", *shlex.split(command), "--format", "csv").table
         assert len(table), command
         if " lidar " in command:
+            # No bias is planted. The scatter is smoothing error, which the kernels take away.
+            assert len(table) >= 2 and (table["ci_low"] < 0).all() and (table["ci_high"] > 0).all()
+            smoothed = command.replace("least-squares", "kernel --regrid least-squares")
+            table = limbase("", *shlex.split(smoothed), "--format", "csv").table
             assert len(table) >= 2 and (table["mean_diff"].abs() < 1.5).all()
 
 

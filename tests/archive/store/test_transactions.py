@@ -89,11 +89,11 @@ def test_sql_passes_any_query_through(archive):
 
 
 def test_a_postgresql_user_who_may_only_read_still_gets_results(postgres):
-    postgres.psql("CREATE DATABASE guarded;\nCREATE ROLE analyst LOGIN IN ROLE pg_read_all_data;")
+    postgres.psql("CREATE DATABASE guarded;\nCREATE ROLE visitor LOGIN IN ROLE pg_read_all_data;")
     owner = postgres.get_uri("guarded")
     Archive(owner).ingest(long_csv("a.csv", profile([1, 2])), "a")
     with pytest.warns(match="not stored"):
-        grid = Archive(owner.replace("//postgres", "//analyst")).grid("a", variable="O3")
+        grid = Archive(owner.replace("//postgres", "//visitor")).grid("a", variable="O3")
     assert grid["count"].sum() == 2
 
 
