@@ -238,7 +238,7 @@ class Archive:
         plain = {
             name: int(about[name]) for name in ("run_id", "simulated") if about[name] is not None
         }
-        return result.to_xarray().assign_attrs(plain)
+        return result.as_cf().to_xarray().assign_attrs(plain)
 
     def plot(self, figure: str, *arguments: Any, **options: Any) -> "Figure":
         """One of the figures of `limbase plot`, to show, change or save. Nothing is stored."""

@@ -215,7 +215,7 @@ def grid(
     result = grid_from_options(db, dataset, **options)
     if output and output.suffix.lower() == ".nc":
         with replacing(output) as draft:
-            result.to_xarray().to_netcdf(draft, engine="netcdf4")
+            result.as_cf().write(draft)
         tell(result.account)
     else:
         present(result.account, result.grid.rows(), form, output)

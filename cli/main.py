@@ -1,5 +1,7 @@
 """The commands' names, and how failures end: 1 if something failed, 2 for wrong usage."""
 
+import atexit
+import gc
 import inspect
 import io
 import sys
@@ -76,6 +78,10 @@ def _before_any_command(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # Searching the imported modules for garbage, again and again and at exit, takes 0.5 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A station's name must not end a run under cron's ASCII locale.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -45,6 +45,8 @@ def _time(content: Content, about: dict[str, Table]) -> int:
     """The middle of the measurement, or its start where no end is given."""
     stamp, summary = about["TIMESTAMP"], about.get(_SUMMARY)
     if not summary or not (summary.first("startdate") and summary.first("starttime")):
+        if summary:
+            content.notes.append(f"line {summary.line}: no start is given; #TIMESTAMP is used")
         return extended_csv.utc_time(content, stamp)
     start = extended_csv.utc_time(content, stamp, summary, "start")
     if not (summary.first("enddate") and summary.first("endtime")):
@@ -59,7 +61,8 @@ def _time(content: Content, about: dict[str, Table]) -> int:
 def _continues(numbers: NumberFormat, earlier: Table, later: Table) -> bool:
     below = numbers.one(earlier.column("altitude")[-1], earlier.lines[-1], "altitude")
     above = numbers.one(later.first("altitude"), later.lines[0], "altitude")
-    return earlier.headings == later.headings and above > below
+    first, second = ([name.casefold() for name in each.headings] for each in (earlier, later))
+    return first == second and above > below
 
 
 def _sounding(

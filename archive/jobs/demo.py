@@ -85,7 +85,7 @@ def run_demo(folder: Path, say: Callable[[str], None]) -> Demo:
     gridded = grid_from_options(
         archive, "limb", variable="O3", lat_step=10, lon_step=20, period="season"
     )
-    gridded.to_xarray().to_netcdf(grid_file)
+    gridded.as_cf().write(grid_file)
     say(f"grid       {gridded.account.summary}")
     table = {
         "pressure_hpa": bias["pressure_hpa"],
@@ -116,7 +116,7 @@ def _limb_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Colu
     compared = run_comparison(archive, "bias", "uars", "correlative", plan)
     say(f"bias       {compared.account.summary}")
     gridded = grid_from_options(archive, "uars", variable="H2O", lat_step=20, lon_step=360)
-    gridded.to_xarray().to_netcdf(made / "zonal-means.nc")
+    gridded.as_cf().write(made / "zonal-means.nc")
     say(f"grid       {gridded.account.summary}")
     return _beside_the_reference(compared.levels, "correlative")
 

@@ -51,7 +51,7 @@ def cloud_chain(folder: Path, archive: Path, say: Callable[[str], None]) -> Comp
         gridded = grid_from_options(
             archive, "mipas", variable="H2O", lat_step=20, lon_step=30, cloud=scheme
         )
-        gridded.to_xarray().to_netcdf(made / f"grid-cloud-{scheme}.nc")
+        gridded.as_cf().write(made / f"grid-cloud-{scheme}.nc")
         cells = np.count_nonzero(gridded.grid.fields(0)["count"][0])
         say(f"grid       {cells} cells have water vapour at 12 km with --cloud {scheme}")
     plan = Plan.parse(variable="H2O", distance="1km", time="1s", cloud=_SCHEMES)

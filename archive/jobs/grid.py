@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from archive.jobs.analysis import Account, Request, why_no_profiles
 from archive.jobs.shared_scans import over_parts
 from archive.query.cells import Cells
+from archive.query.cf import CfGrid, cf_grid
 from archive.query.gridding import Grid, GridOptions
 from archive.query.levels import Vertical, no_pressure, with_correlations, with_levels_of
 from archive.query.scan import Scan
@@ -16,8 +17,6 @@ from archive.store.database import Database, Location
 from archive.store.results import store_grid
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from archive.jobs.grid_sums import KeptSums
 
 
@@ -27,15 +26,11 @@ class Gridded:
     grid: Grid
     settings: dict[str, Any]
 
-    def to_xarray(self) -> "xr.Dataset":
-        from archive.query.cf import grid_dataset
-
+    def as_cf(self) -> CfGrid:
         account = self.account
         name = " minus ".join(scan.dataset for scan in account.scans)
         variable = account.scans[0].variable
-        return grid_dataset(
-            self.grid, name, variable, account.units, account.simulated, self.settings
-        )
+        return cf_grid(self.grid, name, variable, account.units, account.simulated, self.settings)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,22 @@
-"""A grid as an xarray dataset that follows the CF conventions."""
+"""A grid by the CF conventions, as a netCDF file or an xarray dataset."""
 
 import json
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from archive.model import Array
 from archive.query.cells import centres
 from archive.query.gridding import Grid
+from archive.times import DAY
 from archive.version import VERSION
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DAYS = {"units": "days since 1970-01-01", "calendar": "standard"}
 _DIMENSIONS = ("time", "pressure_hpa", "latitude", "longitude")
 _STANDARD_NAMES = {
     "O3": "mole_fraction_of_ozone_in_air",
@@ -18,7 +24,7 @@ _STANDARD_NAMES = {
     "relative_humidity": "relative_humidity",
 }
 _AXES = {
-    "time": {"standard_name": "time", "long_name": "start of the period", "axis": "T"},
+    "time": {"standard_name": "time", "long_name": "start of the period", "axis": "T"} | _DAYS,
     "pressure_hpa": {
         "standard_name": "air_pressure",
         "units": "hPa",
@@ -30,9 +36,43 @@ _AXES = {
 }
 
 
-def grid_dataset(
+@dataclass(frozen=True)
+class CfGrid:
+    attributes: dict[str, str]
+    variables: dict[str, tuple[tuple[str, ...], Array, dict[str, str]]]
+
+    def write(self, path: Path) -> None:
+        """Without xarray, which takes as long to import as half a year of data takes to grid."""
+        import netCDF4
+
+        with netCDF4.Dataset(path, "w") as file:
+            file.setncatts(self.attributes)
+            for name, (axes, values, about) in self.variables.items():
+                for axis, length in zip(axes, values.shape, strict=True):
+                    if axis not in file.dimensions:
+                        file.createDimension(axis, length)
+                is_field = axes == _DIMENSIONS
+                fill = np.nan if is_field and values.dtype.kind == "f" else None
+                variable = file.createVariable(
+                    name, values.dtype, axes, zlib=is_field, complevel=1, fill_value=fill
+                )
+                variable.setncatts(about)
+                variable[...] = values
+
+    def to_xarray(self) -> "xr.Dataset":
+        import xarray as xr
+
+        result = xr.decode_cf(xr.Dataset(self.variables, attrs=self.attributes)).load()
+        for name, (axes, _, _) in self.variables.items():
+            result[name].encoding.update(
+                {"zlib": True, "complevel": 1} if axes == _DIMENSIONS else {"_FillValue": None}
+            )
+        return result
+
+
+def cf_grid(
     grid: Grid, dataset: str, variable: str, units: str, simulated: bool, settings: dict[str, Any]
-) -> xr.Dataset:
+) -> CfGrid:
     shape = (len(grid.starts), len(grid.levels["pressure_hpa"]), *grid.cells.shape)
     about = {
         "count": {"long_name": "number of values", "units": "1"},
@@ -64,17 +104,18 @@ def grid_dataset(
     for period in range(shape[0]):
         for name, values in grid.fields(period).items():
             fields[name][period] = values
-    starts, ends = (
-        each.astype("datetime64[us]").astype("datetime64[ns]") for each in (grid.starts, grid.ends)
-    )
     latitudes, longitudes = grid.cells.latitude_edges, grid.cells.longitude_edges
-    axes = (starts, grid.levels["pressure_hpa"], centres(latitudes), centres(longitudes))
-    result = xr.Dataset(
-        {name: (_DIMENSIONS, values, about[name]) for name, values in fields.items()},
-        {
-            name: (name, values, dict(_AXES[name]))
-            for name, values in zip(_DIMENSIONS, axes, strict=True)
-        },
+    axes = grid.starts / DAY, grid.levels["pressure_hpa"], centres(latitudes), centres(longitudes)
+    is_climatology = grid.cells.climatology and len(grid.starts)
+    first, last = grid.climatology_bounds() if is_climatology else (grid.starts, grid.ends)
+    bounds = {
+        "time": (first / DAY, last / DAY),
+        "latitude": (latitudes[:-1], latitudes[1:]),
+        "longitude": (longitudes[:-1], longitudes[1:]),
+    }
+    if "top_hpa" in grid.levels:
+        bounds["pressure_hpa"] = grid.levels["bottom_hpa"], grid.levels["top_hpa"]
+    result = CfGrid(
         {
             "Conventions": "CF-1.8",
             "title": f"{'SIMULATED ' * simulated}{variable} from {dataset}, gridded",
@@ -82,29 +123,20 @@ def grid_dataset(
             "history": f"limbase {VERSION} grid",
             "settings": json.dumps(settings),
         },
+        {name: (_DIMENSIONS, values, about[name]) for name, values in fields.items()},
     )
-    if grid.cells.climatology and len(starts):
-        first, last = (
-            each.astype("datetime64[us]").astype("datetime64[ns]")
-            for each in grid.climatology_bounds()
-        )
-        _add_bounds(result, "time", first, last)
-        result["time"].attrs["climatology"] = result["time"].attrs.pop("bounds")
-    else:
-        _add_bounds(result, "time", starts, ends)
-    if "top_hpa" in grid.levels:
-        _add_bounds(result, "pressure_hpa", grid.levels["bottom_hpa"], grid.levels["top_hpa"])
-    _add_bounds(result, "latitude", latitudes[:-1], latitudes[1:])
-    _add_bounds(result, "longitude", longitudes[:-1], longitudes[1:])
-    for axis in result.variables.keys() - fields.keys():
-        result[axis].encoding["_FillValue"] = None
-    for name in ("time", "time_bounds"):
-        result[name].encoding.update(units="days since 1970-01-01", calendar="standard", dtype="f8")
-    for name in fields:
-        result[name].encoding.update(zlib=True, complevel=1)
+    for axis, values in zip(_DIMENSIONS, axes, strict=True):
+        own = dict(_AXES[axis])
+        result.variables[axis] = (axis,), values, own
+        if axis in bounds:
+            # Bounds take their axis's units, but xarray does not know that of a climatology's.
+            kind, more = (
+                ("climatology", _DAYS) if axis == "time" and is_climatology else ("bounds", {})
+            )
+            own[kind] = f"{axis}_bounds"
+            result.variables[own[kind]] = (
+                (axis, "bounds"),
+                np.column_stack(bounds[axis]),
+                dict(more),
+            )
     return result
-
-
-def _add_bounds(result: xr.Dataset, axis: str, lower: Array, upper: Array) -> None:
-    result[f"{axis}_bounds"] = ((axis, "bounds"), np.column_stack([lower, upper]))
-    result[axis].attrs["bounds"] = f"{axis}_bounds"

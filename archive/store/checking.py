@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sqlalchemy import Connection, Select, delete, exists, func, select, update
+from sqlalchemy import Connection, SelectBase, delete, exists, func, select, union, update
 
 from archive.model import Columns, Profiles, offsets_from
 from archive.store import schema
@@ -61,7 +61,7 @@ def repack(database: Database, block_id: int) -> None:
 
 
 def _orphans(connection: Connection) -> Iterator[Problem]:
-    def count(query: Select) -> int:  # type: ignore[type-arg]
+    def count(query: SelectBase) -> int:  # type: ignore[type-arg]
         return connection.scalar(select(func.count()).select_from(query.subquery())) or 0
 
     in_blocks = connection.scalar(select(func.sum(_block.profile_count))) or 0
@@ -69,6 +69,7 @@ def _orphans(connection: Connection) -> Iterator[Problem]:
         select(column).where(column.is_not(None))
         for column in _profile["kernel_id", "instant_kernel_id", "covariance_id"]
     )
+    paired = schema.comparison_pair.c["profile_a", "profile_b"]
     current = schema.profile.join(schema.sounding).join(
         schema.source, _source.source_id == _sounding.source_id
     )
@@ -81,7 +82,10 @@ def _orphans(connection: Connection) -> Iterator[Problem]:
                 ~exists().where(_level.profile_id == _profile.profile_id)
             )
         ),
-        "matrices belong to no profile": count(select(schema.matrix.c.matrix_id).except_(*used)),  # type: ignore[arg-type]
+        "profiles that stored pairs name are gone": count(
+            union(*map(select, paired)).subquery().select().except_(select(_profile.profile_id))
+        ),
+        "matrices belong to no profile": count(select(schema.matrix.c.matrix_id).except_(*used)),
         "soundings have two current profiles of one variable": count(
             select(_sounding.event_key)
             .join_from(schema.profile, schema.sounding)

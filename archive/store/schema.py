@@ -333,8 +333,9 @@ comparison_pair = Table(
     "comparison_pair",
     metadata,
     Column("run_id", ForeignKey("comparison.run_id"), primary_key=True),
-    _reference("profile", "profile_a", primary_key=True),
-    _reference("profile", "profile_b", primary_key=True),
+    # As foreign keys they would double the time to store; `db check` looks at them instead.
+    Column("profile_a", BigId, primary_key=True),
+    Column("profile_b", BigId, primary_key=True),
     *_numbers("distance_km", "time_diff_h"),
     sqlite_with_rowid=False,
 )

@@ -491,12 +491,6 @@ def upgrade() -> None:
         sa.Column("distance_km", sa.Double(), nullable=True),
         sa.Column("time_diff_h", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(
-            ["profile_a"], ["profile.profile_id"], name="fk_comparison_pair_profile_a"
-        ),
-        sa.ForeignKeyConstraint(
-            ["profile_b"], ["profile.profile_id"], name="fk_comparison_pair_profile_b"
-        ),
-        sa.ForeignKeyConstraint(
             ["run_id"], ["comparison.run_id"], name="fk_comparison_pair_run_id"
         ),
         sa.PrimaryKeyConstraint("run_id", "profile_a", "profile_b", name="pk_comparison_pair"),

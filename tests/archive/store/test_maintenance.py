@@ -54,6 +54,7 @@ def tamper(db, statement):
         ("UPDATE block SET superseded_count = 0", "superseded_count", True),
         ("DELETE FROM level WHERE profile_id = 50", "1 profiles have no level", False),
         ("UPDATE profile SET superseded_by = NULL", "two current profiles", False),
+        ("UPDATE comparison_pair SET profile_b = -profile_b", "that stored pairs name", False),
         ("UPDATE profile SET kernel_id = NULL", "1 matrices belong to no profile", False),
     ],
 )
