@@ -61,7 +61,7 @@ def repack(database: Database, block_id: int) -> None:
 
 
 def _orphans(connection: Connection) -> Iterator[Problem]:
-    def count(query: SelectBase) -> int:  # type: ignore[type-arg]
+    def count(query: SelectBase) -> int:
         return connection.scalar(select(func.count()).select_from(query.subquery())) or 0
 
     in_blocks = connection.scalar(select(func.sum(_block.profile_count))) or 0
