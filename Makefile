@@ -8,7 +8,7 @@ demo: .venv/.product
 	$(BIN)/limbase demo
 
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # 34 kills of each of three jobs, on each database.
 kills: .venv/.test

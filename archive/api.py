@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from archive.errors import LimbaseError, LimbaseWarning
+from archive.formats import import_readers
 from archive.formats.content import TextOptions
 from archive.jobs.analysis import Account, Request
 from archive.jobs.comparison import run_comparison
@@ -57,6 +58,7 @@ class Archive:
     ) -> pd.DataFrame:
         """One row a file. A file that fails is a row with its error, and a warning."""
         paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+        import_readers()
         report = ingest(
             self._db, paths, dataset, reader, TextOptions(encoding, date_order, decimal)
         )

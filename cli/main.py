@@ -4,6 +4,7 @@ import atexit
 import gc
 import inspect
 import io
+import os
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -16,7 +17,6 @@ from cli import analyse, browse, clouds, demo, feed, operate, plot, report, retr
 from cli.options import Db
 from cli.output import say
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     *feed.COMMANDS,
@@ -37,19 +37,24 @@ def _name(command: Callable[..., None]) -> str:
     return command.__name__.replace("_", "-")
 
 
-def _register(group: typer.Typer, commands: Sequence[Callable[..., None]]) -> None:
-    for command in commands:
-        # \b keeps an example on one line, so that it can be pasted.
-        about = (inspect.getdoc(command) or "").replace("\nExample:", "\n\b\nExample:")
-        summary = about.partition("\n")[0]
-        group.command(_name(command), help=about, short_help=summary)(command)
+def build_app(words: Sequence[str] | None = None) -> typer.Typer:
+    """With `words`, only the commands among them get their options: all together take 0.2 s."""
 
+    def register(group: typer.Typer, commands: Sequence[Callable[..., None]]) -> None:
+        for command in commands:
+            # \b keeps an example on one line, so that it can be pasted.
+            about = (inspect.getdoc(command) or "").replace("\nExample:", "\n\b\nExample:")
+            declare = group.command(_name(command), help=about, short_help=about.partition("\n")[0])
+            declare(command if words is None or _name(command) in words else lambda: None)
 
-_register(app, _COMMANDS)
-for name, (about, commands) in _GROUPS.items():
-    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=about)
-    _register(group, commands)
-    app.add_typer(group, name=name)
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_before_any_command)
+    register(app, _COMMANDS)
+    for name, (about, commands) in _GROUPS.items():
+        group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help=about)
+        register(group, commands if words is None or name in words else ())
+        app.add_typer(group, name=name)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,7 +63,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _before_any_command(
     context: typer.Context,
     db: Db = None,
@@ -86,7 +90,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A station's name must not end a run under cron's ASCII locale.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="limbase")
+        # Shell completion passes its words in the environment, and needs every option.
+        words = sys.argv[1:] if arguments is None else arguments
+        build_app(None if "_LIMBASE_COMPLETE" in os.environ else words)(
+            arguments, prog_name="limbase"
+        )
     except LimbaseError as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -1,3 +1,4 @@
+import gc
 import io
 import shutil
 import tempfile
@@ -8,8 +9,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from sqlalchemy import make_url
 
 from archive import Archive
+from archive.formats import import_readers
+from archive.store.database import Database
 from cli.main import main
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -22,6 +26,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that the workers finish together."""
+    longest = ("test_demo.py", "test_limb.py", "test_failures.py", "test_measured.py")
+    items.sort(key=lambda item: item.path.name not in longest)
+
+
+def pytest_collection_finish():
+    import_readers()
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)
@@ -62,25 +78,32 @@ _database_numbers = count()
 
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])
 def new_db(request, tmp_path_factory):
-    """Gives the location of an archive that does not exist yet, on each database in turn."""
+    """Gives the location of an archive that does not exist yet, on each database in turn.
 
-    def on_sqlite():
-        return str(tmp_path_factory.mktemp("archive") / "limbase.db")
+    With `made` it is a copy of an empty one, which is quicker than migrating.
+    """
 
-    def on_postgres():
+    def on_sqlite(template):
+        path = tmp_path_factory.mktemp("archive") / "limbase.db"
+        return str(shutil.copy(template, path) if template else path)
+
+    def on_postgres(template):
         import psycopg
 
         server, name = request.getfixturevalue("postgres"), f"test_{next(_database_numbers)}"
+        source = make_url(template).database if template else "template1"
         with psycopg.connect(server.get_uri(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {source} STRATEGY file_copy")
         return server.get_uri(name)
 
-    return on_sqlite if request.param == "sqlite" else on_postgres
+    place = on_sqlite if request.param == "sqlite" else on_postgres
+    Database(empty := place(None), create=True).close()
+    return lambda made=False: place(empty if made else None)
 
 
 @pytest.fixture
 def db(new_db):
-    return new_db()
+    return new_db(made=True)
 
 
 @pytest.fixture

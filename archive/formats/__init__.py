@@ -78,6 +78,8 @@ def choose(name: str) -> Chosen:
 
 @cache
 def import_readers() -> None:
+    """For a process that will fork many readers, which would each import them."""
+    outside_readers()
     for name in (*(f"{__name__}.{each.module}" for each in READERS.values()), "h5py", "netCDF4"):
         import_module(name)
 

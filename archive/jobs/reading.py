@@ -122,7 +122,7 @@ def _read_on_worker(chosen: formats.Chosen | None, loaded: _Loaded) -> Reading:
     reading, content = loaded
     if content is None:
         return reading
-    formats.import_readers()  # once, and not in every child
+    formats.import_readers()
     with Isolated(partial(_parse, chosen)) as child:
         child.submit(content)
         return _collected(child, reading)

@@ -13,7 +13,7 @@ import typer
 
 from archive.jobs.setup import load_setup
 from archive.version import VERSION
-from cli.main import app
+from cli.main import build_app
 from tests import files
 from tests.figures import fill
 
@@ -27,7 +27,7 @@ def commands(group, path=()):
 
 
 def test_every_command_has_an_example_that_parses():
-    for path, command in commands(typer.main.get_command(app)):
+    for path, command in commands(typer.main.get_command(build_app())):
         text = command.get_help(typer.Context(command))
         example = re.search(r"^ *Example: limbase (.*)$", text, re.MULTILINE)
         assert example, path

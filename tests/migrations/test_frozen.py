@@ -15,7 +15,8 @@ from tests.operation import day_file, problems
 
 
 @pytest.mark.parametrize("revision", revisions.known_revisions())
-def test_a_frozen_archive_opens_whole(limbase, db, revision):
+def test_a_frozen_archive_opens_whole(limbase, new_db, revision):
+    db = new_db()
     Path("old.db").write_bytes(lzma.decompress((FROZEN / f"{revision}.db.xz").read_bytes()))
     assert limbase("db upgrade", db="old.db").status == 0
     assert limbase("db copy", db, db="old.db").status == 0

@@ -49,7 +49,8 @@ def snapshot(db):
         }
 
 
-def test_the_migrations_produce_the_declared_schema(db):
+def test_the_migrations_produce_the_declared_schema(new_db):
+    db = new_db()
     with Database(db, create=True) as database, database.reading() as connection:
         options = {"compare_type": True, "compare_server_default": True}
         context = MigrationContext.configure(connection, opts=options)
