@@ -78,8 +78,7 @@ class Archive:
 
         paths = [spectra] if isinstance(spectra, str | os.PathLike) else spectra
         setup, kernels = load_setup(settings), Path(temporal_kernels) if temporal_kernels else None
-        for note in setup.notes:
-            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        _warn(setup.notes)
         report = retrieve(self._db, setup, paths, dataset, temporal_kernels=kernels)
         return _outcomes(report.outcomes, run_id=report.run_id, **report.counts)
 
@@ -132,8 +131,8 @@ class Archive:
         """A standing comparison or grid of the nightly job, period by period."""
         from archive.jobs.nightly.standing import read_standing
 
-        if not (tables := read_standing(self._db, name)):
-            raise LimbaseError(f"{name} has no result in any period.")
+        tables, cautions = read_standing(self._db, name)
+        _warn(cautions)
         return _frame(join_rows(tables))
 
     def datasets(self) -> pd.DataFrame:
@@ -213,6 +212,7 @@ class Archive:
         if run_id is None:
             return _from_rows(list_comparisons(self._db))
         found = stored_comparison(self._db, int(run_id), rerun)
+        _warn(found.cautions)
         if found.differs:
             message = f"The result differs from the stored one in {', '.join(found.differs)}."
             warnings.warn(message, LimbaseWarning, stacklevel=2)
@@ -228,8 +228,7 @@ class Archive:
         from archive.jobs.clouds import cloud_table
 
         found = cloud_table(self._db, table, dataset, **options)
-        for note in found.notes:
-            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        _warn(found.notes)
         return _frame(found.table, simulated=found.simulated, summary=found.summary)
 
     def grid(self, dataset: str, *, variable: str, **options: Any) -> "xr.Dataset":
@@ -247,8 +246,7 @@ class Archive:
         from archive.jobs.plot import plot
 
         drawn, notes = plot(self._db, figure, *arguments, **options)
-        for note in notes:
-            warnings.warn(note, LimbaseWarning, stacklevel=2)
+        _warn(notes)
         return drawn
 
     def report(
@@ -260,6 +258,11 @@ class Archive:
         chosen = [latest_result(self._db)] if run_ids is None else list(run_ids)
         write_report(self._db, Path(path), chosen, title)
         return Path(path)
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, LimbaseWarning, stacklevel=3)
 
 
 def _outcomes(files: list[FileOutcome], **attributes: int) -> pd.DataFrame:

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from archive import Archive
-from archive.jobs.nightly.standing import read_standing
 from benchmarks import simulated
 from benchmarks.timing import LIMBASE, Cost, median_cost, report, time_command
 
@@ -118,7 +117,7 @@ class _Archive:
                 expected = self._harp_grid(self.folder / "limb", self.folder / "new", repeats=1)[1]
                 cells = expected[0].transpose("vertical", ...).to_numpy()[::-1].ravel()
                 np.testing.assert_allclose(
-                    read_standing(self.db, "year")[0]["mean"], cells[np.isfinite(cells)], atol=1e-5
+                    Archive(self.db).standing("year")["mean"], cells[np.isfinite(cells)], atol=1e-5
                 )
                 report(
                     "Ingest one new day and update that grid",

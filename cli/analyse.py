@@ -188,7 +188,7 @@ def comparisons(
         return
     found = job.stored_comparison(db, run_id, rerun)
     emit(from_columns([found.table], found.simulated), form, output)
-    say(found.message)
+    say("\n".join([found.message, *(f"Note: {each}" for each in found.cautions)]))
     if found.differs:
         raise LimbaseError(f"The result differs from the stored one in {', '.join(found.differs)}.")
 

@@ -49,9 +49,10 @@ def standing(
     from archive.jobs.nightly.standing import read_standing
 
     check_destination(output)
-    if not (tables := read_standing(db, name)):
-        raise LimbaseError(f"{name} has no result in any period.")
+    tables, cautions = read_standing(db, name)
     emit(from_columns(tables), form, output)
+    for caution in cautions:
+        say(f"Note: {caution}")
 
 
 def upgrade(db: o.Db = None) -> None:

@@ -66,7 +66,7 @@ def content(db):
 
 def standing(db, name):
 
-    return pd.concat(map(pd.DataFrame, read_standing(db, name)), ignore_index=True)
+    return pd.concat(map(pd.DataFrame, read_standing(db, name)[0]), ignore_index=True)
 
 
 def problems(db):

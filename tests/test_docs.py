@@ -1,9 +1,12 @@
 """The manual's examples run, and what it lists is what there is."""
 
+import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from archive import Archive
@@ -104,3 +107,25 @@ def test_the_python_example_of_figures(demo):
     exec(code.replace("limbase-demo/limbase.db", demo), {})
     assert Path("bias.pdf").read_bytes().startswith(b"%PDF")
     assert "limb is significantly higher than sondes" in Path("report.html").read_text("utf-8")
+
+
+def test_the_nightly_example_and_then_the_exports(limbase):
+    shutil.copy(ROOT / "examples/nightly.toml", ".")
+    Path("inbox/mls").mkdir(parents=True), Path("inbox/sondes").mkdir()
+    vmr = [[1e-6, 2e-6, 3e-6]]
+    place = {"Time": [987_336_010], "Latitude": [60.1], "Longitude": [-1.2]}  # 2024-04-15 12:00
+    files.mls("inbox/mls/a.he5", vmr, pressure=(100, 46.4, 21.5), **place)
+    flight = {"time": "2024-04-15 11:00", "latitude": 60.1, "longitude": -1.2, "station": "Lerwick"}
+    files.long_csv("inbox/sondes/a.csv", files.profile(1.5, np.geomspace(200, 10, 99), **flight))
+    for path in Path("inbox").glob("*/*"):
+        os.utime(path, (0, 0))
+    night, standing, *others = (
+        limbase("", *shlex.split(command)[1:])
+        for name in ("nightly", "export")
+        for command in examples(name, "sh")[0].splitlines()
+    )
+    # The data are long past, which the example's monitor is there to tell.
+    assert night.status == 1 and "ALERT" in night.err and "FAILED" not in night.err
+    assert float(standing.out.splitlines()[2].split()[6]) == pytest.approx(0.5)
+    assert [each.status for each in others] == [0] * 4
+    assert "mls minus sondes" in Path("report.html").read_text("utf-8")

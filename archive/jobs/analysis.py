@@ -218,6 +218,7 @@ class Account:
             settings=settings,
             started=self.started,
             message=self.summary,
+            cautions=self.cautions,
             dataset_ids=[scan.dataset_id for scan in self.scans],
             variable=self.scans[0].variable,
             units=self.units,

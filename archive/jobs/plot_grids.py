@@ -33,6 +33,7 @@ def _grid(
     if run is not None:
         with Database(location) as database, database.reading() as connection:
             about = reporting.describe_grid(connection, run)
+            notes += about["cautions"]
             return GridTable.stored(about, reporting.read_cells(connection, run))
     found = grid_from_options(location, str(dataset), **unless_given | options, store=False)
     heed(account := found.account, notes)

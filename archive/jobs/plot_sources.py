@@ -13,10 +13,6 @@ from archive.store import reporting, results
 from archive.store.database import Connection
 
 _SAME_LEVEL = 0.01
-_SHARED_NOISE = (
-    "The noise of a time series is shared between neighbouring profiles. The intervals take them "
-    "as independent, and are too narrow by a factor that can exceed 3."
-)
 
 
 def require_one_source(
@@ -42,20 +38,13 @@ def as_compared(account: Account, table: Columns, **settings: Any) -> Compared:
 
 
 def stored_bias(connection: Connection, run_id: int) -> tuple[dict[str, Any], Compared]:
-    """Its description has that of each side's matched profiles, and the cautions they call for."""
+    """Its description has that of each side's matched profiles."""
     about, table = results.read_comparison(connection, run_id)
     if about["kind"] != "bias" or table is None:
         raise LimbaseError(f"Run {run_id} is of `{about['kind']}`, and has no table of bias.")
     result = Compared.stored(about, table)
     a, b = (reporting.describe_matched(connection, run_id, side) for side in "ab")
-    cautions = [_SHARED_NOISE] if a["of_time_series"] or b["of_time_series"] else []
-    unsmoothed = result.settings["smoothing"] == "none" and not result.settings["columns"]
-    if unsmoothed and a["with_kernel"] and result.a != result.b:
-        cautions.append(
-            f"No smoothing was done, though {result.a} has kernels: part of the difference may "
-            "be one of resolution."
-        )
-    return about | {"a": a, "b": b, "cautions": cautions}, result
+    return about | {"a": a, "b": b}, result
 
 
 def chosen_level(pressure_hpa: Array, level: float | None) -> float:

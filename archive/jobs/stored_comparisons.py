@@ -17,6 +17,7 @@ class StoredComparison:
     simulated: bool
     units: str
     message: str
+    cautions: list[str]
     differs: list[str]  # the columns in which a re-run does
 
 
@@ -34,7 +35,9 @@ def stored_comparison(location: Location, run_id: int, rerun: bool = False) -> S
         stored, table = table, again.pairs if kind == "collocate" else again.levels
         differs = [name for name, each in stored.items() if not _same(each, table.get(name))]
         message += "" if differs else " It gives the stored numbers again."
-    return StoredComparison(table, about["simulated"], about["units"], message, differs)
+    return StoredComparison(
+        table, about["simulated"], about["units"], message, about["cautions"], differs
+    )
 
 
 def _same(stored: Array, again: Array | None) -> bool:

@@ -78,8 +78,6 @@ def describe_matched(connection: Connection, run_id: int, side: str) -> dict[str
         func.count().label("profiles"),
         func.min(_sounding.time).label("first"),
         func.max(_sounding.time).label("last"),
-        func.count(_profile.kernel_id).label("with_kernel"),
-        func.count(_profile.instant_kernel_id).label("of_time_series"),
     )
     return connection.execute(query).one()._asdict()
 

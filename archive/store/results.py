@@ -23,6 +23,7 @@ class Provenance:
     settings: dict[str, Any]
     started: datetime
     message: str
+    cautions: list[str]
     dataset_ids: list[int]
     variable: str
     units: str
@@ -159,7 +160,7 @@ def _store_run(
     connection: Connection, provenance: Provenance, table: Table, own: dict[str, int]
 ) -> int:
     run_id = runs.start_run(connection, provenance.kind, provenance.settings, provenance.started)
-    runs.finish_run(connection, run_id, "done", provenance.message)
+    runs.finish_run(connection, run_id, "done", provenance.message, provenance.cautions)
     connection.execute(
         insert(table).values(
             run_id=run_id,

@@ -1,5 +1,6 @@
 """The record of each ingest, retrieval and analysis."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -31,9 +32,11 @@ def start_run(
     return connection.execute(insert(schema.run).returning(_run.run_id), row).scalar_one()
 
 
-def finish_run(connection: Connection, run_id: int, outcome: str, message: str) -> None:
-    this_run = update(schema.run).where(_run.run_id == run_id)
-    connection.execute(this_run.values(finished=now(), outcome=outcome, message=message))
+def finish_run(
+    connection: Connection, run_id: int, outcome: str, message: str, cautions: Sequence[str] = ()
+) -> None:
+    ending = {"finished": now(), "outcome": outcome, "message": message, "cautions": list(cautions)}
+    connection.execute(update(schema.run).where(_run.run_id == run_id).values(ending))
 
 
 def add_sources(connection: Connection, run_id: int, source_ids: set[int]) -> None:

@@ -86,6 +86,7 @@ run = Table(
     Column("finished", Time),
     Column("outcome", Text, nullable=False),
     Column("message", Text),
+    Column("cautions", Json),  # the notes that an analysis gave with its result
 )
 
 source = Table(

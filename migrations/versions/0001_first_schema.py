@@ -130,6 +130,7 @@ def upgrade() -> None:
         sa.Column("finished", TIME, nullable=True),
         sa.Column("outcome", sa.Text(), nullable=False),
         sa.Column("message", sa.Text(), nullable=True),
+        sa.Column("cautions", JSON, nullable=True),
         sa.PrimaryKeyConstraint("run_id", name="pk_run"),
     )
     op.create_table(

@@ -100,11 +100,12 @@ def test_stricter_cloud_screening_lowers_the_bias_and_the_count_and_leaves_holes
     assert 0 < screened < every
 
 
-def test_the_recipes(demo, limbase, monkeypatch):
+@pytest.mark.parametrize(("page", "count"), [("validation", 8), ("clouds", 4)])
+def test_the_recipes(demo, limbase, monkeypatch, page, count):
     monkeypatch.setenv("LIMBASE_DB", str(demo[0] / "limbase-demo/limbase.db"))
-    text = (ROOT / "docs/validation.md").read_text(encoding="utf-8").replace("\\\n", " ")
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8").replace("\\\n", " ")
     commands = re.findall(r"^limbase (.*)", text, re.MULTILINE)
-    assert len(commands) >= 8
+    assert len(commands) >= count
     for command in commands:
         table = limbase("", *shlex.split(command), "--format", "csv").table
         assert len(table), command

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from archive.errors import UsageError, not_found
+from archive.errors import LimbaseError, UsageError, not_found
 from archive.jobs.analysis import Account
 from archive.jobs.comparison import run_comparison
 from archive.jobs.grid import GridPlan, run_grid
@@ -21,7 +21,7 @@ from archive.jobs.plan import Plan
 from archive.model import Columns
 from archive.query.cells import Cells
 from archive.query.selection import Selection
-from archive.store import results, standing
+from archive.store import results, runs, standing
 from archive.store.database import Connection, Database, Location
 from archive.times import DAY, to_datetime
 from archive.version import VERSION
@@ -173,8 +173,15 @@ def standing_tables(connection: Connection, name: str, latest: int | None = None
     return tables
 
 
-def read_standing(location: Location, name: str) -> list[Columns]:
+def read_standing(location: Location, name: str) -> tuple[list[Columns], list[str]]:
+    """Its tables, and the cautions of any period."""
     with Database(location) as database, database.reading() as connection:
         if name not in (names := standing.standing_names(connection)):
             raise not_found("The standing result", name, names)
-        return standing_tables(connection, name)
+        if not (tables := standing_tables(connection, name)):
+            raise LimbaseError(f"{name} has no result in any period.")
+        run_ids = (run for _, run in standing.standing_periods(connection, name).values() if run)
+        cautions = [
+            each for run in run_ids for each in runs.describe_run(connection, run)["cautions"]
+        ]
+    return tables, list(dict.fromkeys(cautions))

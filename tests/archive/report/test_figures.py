@@ -179,7 +179,7 @@ def test_temporal_kernels_are_those_of_the_file():
     assert_allclose(line.get_data(), [own["lag_h"], own["kernel"]])
     assert "SIMULATED" in words(figure)
     run = archive.bias("w", "w", variable="H2O", distance="1km", time="3h").attrs["run_id"]
-    assert "too narrow" in archive.report("r.html", [run]).read_text(encoding="utf-8")
+    assert "too small by a factor" in archive.report("r.html", [run]).read_text(encoding="utf-8")
 
 
 def test_names_are_not_taken_for_mathematics(limbase):
