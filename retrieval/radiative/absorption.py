@@ -78,7 +78,7 @@ class Absorber:
         self._nodes = self.frequency
         self._from_nodes: Array | None = None
         reach = np.inf
-        if len(self.frequency) > 2 * _SMOOTH_NODES and 0 < 3 * (high - low) < low:
+        if len(self.frequency) > 1.5 * _SMOOTH_NODES and 0 < 3 * (high - low) < low:
             middle, half, nodes = (
                 (low + high) / 2,
                 (high - low) / 2,

@@ -69,8 +69,9 @@ class Lines:
         population = np.exp(lower_k * (1 / REFERENCE_K - 1 / t) - log_partition[:, None])
         emission = np.expm1(-photon_k / t) / np.expm1(-photon_k / REFERENCE_K)
         per_cm3 = 1e-4 * p / (c.BOLTZMANN * t)
-        air = p * self.air_width * (REFERENCE_K / t) ** self.air_exponent
-        by_itself = p * self.self_width * (REFERENCE_K / t) ** self.self_exponent
+        cooling = np.log(REFERENCE_K / t)
+        air = p * self.air_width * np.exp(cooling * self.air_exponent)
+        by_itself = p * self.self_width * np.exp(cooling * self.self_exponent)
         theta = 300 / t
         mixing_scale = p * theta**_MIXING_EXPONENT
         mixing = mixing_scale * (self.mixing + self.mixing_change * (theta - 1))

@@ -18,9 +18,8 @@ class Molecule:
 
     def log_partition(self, temperature: Array) -> tuple[Array, Array]:
         """ln Q(T)/Q(296), and its derivative by ln T."""
-        powers = np.log(temperature / REFERENCE_K)[:, None] ** np.arange(5)
-        fit = np.array(self.partition_fit)
-        return powers[:, 1:] @ fit, powers[:, :4] @ (fit * np.arange(1, 5))
+        x, (a, b, c, d) = np.log(temperature / REFERENCE_K), self.partition_fit
+        return x * (a + x * (b + x * (c + x * d))), a + x * (2 * b + x * (3 * c + x * 4 * d))
 
 
 # In the order of HITRAN's molecule numbers.

@@ -39,6 +39,44 @@ class Emission:
     def by_temperature(self) -> Array:
         return self.by_absorption * self.absorption.by_temperature + self._by_source_temperature
 
+    def by_channel(self, weights: Array, gas: str) -> Array:
+        """Slopes by temperature, log path length and vmr, each by ray, level and channel.
+
+        `weights` is by frequency and channel, and mostly zero.
+        """
+        own, (frequency, channel) = self.absorption, np.nonzero(weights)
+        result = np.zeros((3, *self.by_absorption.shape[:2], weights.shape[1]))
+        factors = own.by_temperature, own.total, own.by_vmr[gas]
+        entries = frequency, channel, weights[frequency, channel]
+        _into_channels(self.by_absorption, self._by_source_temperature, *factors, *entries, result)
+        return result
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _into_channels(
+    by_absorption: Array,
+    by_source: Array,
+    by_temperature: Array,
+    total: Array,
+    by_vmr: Array,
+    frequency: Array,
+    channel: Array,
+    weight: Array,
+    result: Array,
+) -> None:
+    for ray in range(result.shape[1]):
+        for level in range(result.shape[2]):
+            for entry in range(len(weight)):
+                f, c = frequency[entry], channel[entry]
+                slope, direct = by_absorption[ray, level, f], by_source[ray, level, f]
+                if slope or direct:
+                    slope *= weight[entry]
+                    result[0, ray, level, c] += (
+                        slope * by_temperature[level, f] + weight[entry] * direct
+                    )
+                    result[1, ray, level, c] += slope * total[level, f]
+                    result[2, ray, level, c] += slope * by_vmr[level, f]
+
 
 def planck_brightness(frequency: Array, temperature: Array | float) -> Array:
     """Planck's radiance times c^2 / (2 k f^2)."""

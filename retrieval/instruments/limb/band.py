@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -123,11 +124,10 @@ class BandModel:
         alone, slopes = [], []
         shares = self.principal, 1 - self.principal
         for (absorber, weights), share in zip(self._sidebands, shares, strict=False):
-            seen = emission(air, absorber, paths, background_k=self.spectroscopy.background_k)
+            background = self.spectroscopy.background_k
+            seen = emission(air, absorber, paths, background_k=background, with_slopes=with_slopes)
             alone.append(seen.brightness @ weights)
             if with_slopes:
-                parts = seen.by_temperature(), seen.by_log_length(), seen.by_vmr(self.gas)
-                flat = (part.reshape(-1, len(weights)) @ (weights * share) for part in parts)
-                slopes.append([each.reshape(len(paths), -1, len(share)) for each in flat])
+                slopes.append(seen.by_channel(weights * share, self.gas))
         total = np.sum([each * share for each, share in zip(alone, shares, strict=False)], axis=0)
-        return total, alone[0], [np.sum(each, axis=0) for each in zip(*slopes, strict=True)]
+        return total, alone[0], list(reduce(np.add, slopes)) if slopes else []

@@ -163,3 +163,12 @@ def test_reused_line_shapes_equal_fresh_and_exact_ones():
     state = water.state(changed.pressure, changed.temperature, changed.vmr["H2O"])
     exact = sum_lines(state, frequency, True, 750e9)[0] * changed.vmr["H2O"][:, None]
     assert_allclose(absorber(changed).total, exact, rtol=1e-8)
+
+
+def test_slopes_by_channel_equal_their_plain_twin():
+    air = reference_atmospheres()["us-standard"].at(np.arange(0, 100.0, 2))
+    absorber = Absorber(183.31e9 + 1e7 * np.arange(5), [builtin_lines()["H2O"]])
+    seen = emission(air, absorber, limb_paths(air, [21, 40], True))
+    weights = np.array([[0.2, 0], [0.5, 0], [0.3, 0.1], [0, 0.9], [0, 0]])
+    plain = np.array([seen.by_temperature(), seen.by_log_length(), seen.by_vmr("H2O")]) @ weights
+    np.testing.assert_allclose(seen.by_channel(weights, "H2O"), plain, rtol=1e-10, atol=1e-15)
