@@ -21,6 +21,12 @@ R = TypeVar("R")
 _client: ContextVar[Any] = ContextVar("client", default=None)
 _on_this_thread = threading.local()
 _CONNECT_S = 30
+# By Dask's default each array goes back to the system, which costs all that a second worker gains.
+_WORKER_ENVIRONMENT = {
+    "MALLOC_TRIM_THRESHOLD_": 2**28,
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
+    **{f"{library}_NUM_THREADS": 1 for library in ("OMP", "MKL", "OPENBLAS")},
+}
 
 
 @contextmanager
@@ -32,10 +38,14 @@ def using_workers(workers: int | None = None, scheduler: str | None = None) -> I
         return
     try:
         import distributed
+        from dask import config
     except ImportError:
         raise LimbaseError("Workers need Dask: install limbase with its `cluster` extra.") from None
     dask: Any = distributed
     with ExitStack() as stack:
+        stack.enter_context(
+            config.set({"distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT})
+        )
         target = scheduler or stack.enter_context(
             dask.LocalCluster(
                 n_workers=workers,

@@ -120,7 +120,7 @@ def series() -> None:
         "Time series, 180 times of 32 unknowns", cost, "dense Cholesky", time_call(short.dense), 100
     )
     memory = time_command(sys.executable, "-m", "benchmarks.inversion", repeats=1).megabytes
-    long = Cost(time_call(_Series(21_900).ours, 1).seconds, memory)
+    long = Cost(time_call(_Series(21_900).ours).seconds, memory)
     report(
         "Time series, ten years (21,900 times)",
         long,

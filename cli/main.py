@@ -86,6 +86,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Searching the imported modules for garbage, again and again and at exit, takes 0.5 s.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Our matrices are small: more threads make retrievals slower. --workers uses more cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A station's name must not end a run under cron's ASCII locale.
         sys.stdout.reconfigure(errors="backslashreplace")

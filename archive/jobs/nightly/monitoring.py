@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from archive.jobs.nightly.settings import Monitor, StandingComparison
 from archive.jobs.nightly.standing import standing_tables
@@ -60,6 +59,8 @@ def shift_alerts(connection: Connection, name: str, limits: StandingComparison) 
     """The latest period against those before it, where its interval does not reach their mean."""
     if limits.max_shift is None and limits.max_shift_percent is None:
         return
+    import pandas as pd
+
     tables = [
         pd.DataFrame(each) for each in standing_tables(connection, name, _BASELINE_PERIODS + 1)
     ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -130,4 +129,4 @@ class BandModel:
             if with_slopes:
                 slopes.append(seen.by_channel(weights * share, self.gas))
         total = np.sum([each * share for each, share in zip(alone, shares, strict=False)], axis=0)
-        return total, alone[0], list(reduce(np.add, slopes)) if slopes else []
+        return total, alone[0], list(sum(slopes[1:], slopes[0])) if slopes else []
