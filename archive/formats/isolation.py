@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 
 # A larger file is handed over by a new fork, which copies nothing.
 _LARGEST_SENT = 64 * 2**20
+# Text readers cannot crash, and this much is read sooner than a large process is forked.
+_LARGEST_TEXT_READ_HERE = 8 * 2**10
 # Another thread's child must not inherit this one's end of its pipe.
 _FORKING = threading.Lock()
 
@@ -57,7 +59,7 @@ class Isolated(Generic[Result]):
         if self._is_busy:
             self.stop()
         self._content, self._is_busy = content, True
-        if not hasattr(os, "fork"):
+        if self._is_read_here:
             return None
         if self._child and len(content.data) <= _LARGEST_SENT:
             with suppress(OSError):
@@ -65,12 +67,15 @@ class Isolated(Generic[Result]):
         self.stop()
         return self._start()
 
+    @property
+    def _is_read_here(self) -> bool:
+        is_short_text = self._content.is_text and len(self._content.data) <= _LARGEST_TEXT_READ_HERE
+        return is_short_text or not hasattr(os, "fork")
+
     def result(self) -> Result:
         self._is_busy = False
-        if self._child is None:
-            return self._work(self._content)
         try:
-            result = self._pipe.recv()
+            result = self._attempt(self._content) if self._is_read_here else self._pipe.recv()
         except (EOFError, OSError):
             raise FileError(self._cause_of_death(self.stop())) from None
         if result is None:
