@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -180,9 +181,13 @@ def test_a_terminal_gets_a_progress_bar_and_the_failures():
     files.woudc("a.csv")
     ours, theirs = pty.openpty()
     command = [*COMMAND, "ingest", "a.csv", "absent.csv", "--dataset", "a"]
-    subprocess.run(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=False)
-    shown = os.read(ours, 100_000).decode()
+    shown = b""
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+        os.close(theirs)
+        with suppress(OSError):  # how Linux ends a terminal's output
+            while chunk := os.read(ours, 4096):
+                shown += chunk
     os.close(ours)
-    os.close(theirs)
+    shown = shown.decode()
     assert "2/2" in shown
     assert "FAILED absent.csv" in shown
